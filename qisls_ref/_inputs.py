@@ -1,0 +1,168 @@
+"""Input checks, shared by both backends so that they refuse the same things in the same words."""
+
+import math
+import numbers
+import operator
+from typing import Any, NoReturn
+
+import numpy as np
+import scipy.sparse
+from numpy.typing import NDArray
+
+Floats = NDArray[np.floating]
+Indices = NDArray[np.integer]
+Seed = int | np.random.Generator
+Draws = int | tuple[int, int]
+
+_SCAN_ENTRIES = 1 << 20
+
+
+def as_matrix(A: Any, *, vector_ok: bool = False) -> Any:
+    """Return A as a real ndarray or scipy.sparse matrix, in its own dtype and without a copy if possible.
+
+    The entries are not read. Callers notice NaN and inf in their own first pass and call `refuse_nonfinite`.
+    """
+    if not scipy.sparse.issparse(A):
+        A = _as_ndarray(A)
+    check_real(A.dtype)
+    check_shape(A.shape, vector_ok=vector_ok)
+    return A
+
+
+def _as_ndarray(A: Any) -> NDArray[Any]:
+    if np.ma.is_masked(A):
+        position = np.argwhere(np.ma.getmaskarray(A))[0]
+        raise ValueError(f"A{position.tolist()} is masked; fill it in or drop its row")
+    try:
+        array = np.asarray(A)
+    except ValueError as error:
+        raise ValueError("the rows of A differ in length; give a rectangular array") from error
+    if array.ndim == 0 and not isinstance(A, numbers.Number | np.ndarray):
+        raise TypeError(f"A must be an array of real numbers, not a {type(A).__name__}")
+    if array.dtype == object:  # a DataFrame of mixed columns, or integers beyond int64
+        for position, entry in np.ndenumerate(array):
+            if not isinstance(entry, numbers.Number | np.bool_) or np.iscomplexobj(entry):
+                missing = entry is None or type(entry).__name__ == "NAType"
+                raise (ValueError if missing else TypeError)(
+                    f"A{list(position)} is {entry!r}, not a real number; replace it or drop its row"
+                )
+        try:
+            return array.astype(np.float64)
+        except OverflowError as error:
+            raise ValueError("A has an entry beyond the range of float64; scale it down") from error
+    return array
+
+
+def check_real(dtype: Any) -> None:
+    if dtype.kind == "c":
+        raise ValueError("A is complex and only real matrices are supported; pass abs(A) or A.real if meant")
+    if dtype.kind not in "biuf" and dtype.name != "bfloat16":
+        raise TypeError(f"A must hold real numbers, not {dtype}; convert it first")
+
+
+def check_shape(shape: tuple[int, ...], *, vector_ok: bool = False) -> None:
+    if len(shape) != 2 and not (vector_ok and len(shape) == 1):
+        remedy = "; use A[:, None] for a single column" if len(shape) == 1 else ""
+        raise ValueError(f"A must be a 2-D matrix, but its shape is {shape}{remedy}")
+    if 0 in shape:
+        raise ValueError(f"A is empty (shape {shape}); it needs at least one row and one column")
+
+
+def refuse_nonfinite(A: Any) -> None:
+    """Raise ValueError at the first NaN or inf in row-major order, if there is one. Reads A in blocks."""
+    if scipy.sparse.issparse(A):
+        coo = A.tocoo()
+        bad = np.flatnonzero(~np.isfinite(coo.data))
+        if bad.size:
+            first = bad[np.lexsort([index[bad] for index in reversed(coo.coords)])[0]]
+            _refuse_entry([int(index[first]) for index in coo.coords], coo.data[first])
+        return
+    step = max(1, _SCAN_ENTRIES // math.prod(A.shape[1:]))
+    for start in range(0, A.shape[0], step):
+        block = np.asarray(A[start : start + step])
+        found = np.argwhere(~np.isfinite(block))
+        if found.size:
+            i, *rest = found[0].tolist()
+            _refuse_entry([start + i, *rest], block[i, *rest])
+
+
+def _refuse_entry(position: list[int], value: float) -> NoReturn:
+    name = "NaN" if np.isnan(value) else float(value)
+    raise ValueError(f"A{position} is {name}; every entry must be finite, so replace it or drop its row")
+
+
+def as_integer(name: str, value: Any) -> int:
+    try:
+        if not isinstance(value, bool | np.bool_):
+            return operator.index(value)
+    except TypeError:
+        pass
+    raise TypeError(f"{name} must be an integer, not {value!r}")
+
+
+def as_rank(k: Any, shape: tuple[int, ...]) -> int:
+    k = as_integer("k", k)
+    if not 1 <= k <= min(shape):
+        raise ValueError(f"k must be between 1 and min(m, n) = {min(shape)}, not {k}")
+    return k
+
+
+def as_fraction(name: str, value: Any) -> float:
+    """A real number strictly between 0 and 1."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise TypeError(f"{name} must be a real number, not {value!r}")
+    if not 0 < float(value) < 1:
+        raise ValueError(f"{name} must lie strictly between 0 and 1, not {value}")
+    return float(value)
+
+
+def as_pair(p: Any) -> tuple[Any, Any]:
+    """Split p into column draws and row draws."""
+    if not isinstance(p, tuple | list):
+        return p, p
+    if len(p) != 2:
+        raise ValueError(f"p must be one number or a pair (column_draws, row_draws), not {p!r}")
+    return p[0], p[1]
+
+
+def as_draws(p: Any) -> int:
+    if isinstance(p, float):
+        raise TypeError(f"p must be an integer, not {p!r}; write 10**12 rather than 1e12")
+    p = as_integer("p", p)
+    if p < 1:
+        raise ValueError(f"p must be at least 1, not {p}")
+    return p
+
+
+def as_indices(name: str, indices: Any, length: int) -> Indices:
+    """Indices in range(length), of any shape. Negative ones count from the end, as in numpy."""
+    array = np.asarray(indices)
+    beyond_int64 = array.dtype == object and all(isinstance(i, int) for i in array.flat)
+    if array.size and array.dtype.kind not in "iu" and not beyond_int64:
+        remedy = "; use np.flatnonzero on a mask" if array.dtype == bool else ""
+        raise TypeError(f"{name} must be integers, not {array.dtype}{remedy}")
+    outside = (array < -length) | (array >= length)
+    if np.any(outside):
+        raise IndexError(f"{name}: index {array[outside].flat[0]} is out of range for length {length}")
+    return array.astype(np.int64) % length
+
+
+def as_generator(rng: Any) -> np.random.Generator:
+    if isinstance(rng, np.random.Generator):
+        return rng
+    if isinstance(rng, bool) or not isinstance(rng, numbers.Integral):
+        raise TypeError(f"rng must be an int seed or a numpy Generator, not {rng!r}")
+    if rng < 0:
+        raise ValueError(f"rng must be a seed of 0 or more, not {rng}")
+    return np.random.default_rng(int(rng))
+
+
+def refuse_zero(what: str = "A") -> NoReturn:
+    raise ValueError(f"{what} is zero, so there is nothing to sample")
+
+
+def refuse_rank(k: int, rank: int) -> NoReturn:
+    raise ValueError(
+        f"k = {k} exceeds the rank of the sample W, which is {rank}; "
+        "lower k, or raise p if A has higher rank than that"
+    )
