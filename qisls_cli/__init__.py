@@ -1,0 +1,5 @@
+"""The `qisls` command."""
+
+from qisls_cli._main import main
+
+__all__ = ["main"]

@@ -1,0 +1,3 @@
+from qisls_cli import main
+
+raise SystemExit(main())

@@ -1,0 +1,96 @@
+"""Dispatch to a sub-command, and turn whatever stops it into an exit status.
+
+A sub-command is a module with `HELP`, `add_arguments(parser)` and `run(args)`. It imports numpy and anything
+heavier inside `run`, so that `--help` answers at once.
+"""
+
+import argparse
+import os
+import sys
+import warnings
+from types import ModuleType
+from typing import Any, NoReturn
+
+from qisls_cli._output import note
+
+COMMANDS: dict[str, ModuleType] = {
+}
+
+# What a shell reports for a process that SIGINT or SIGPIPE ended.
+_INTERRUPTED, _PIPE_CLOSED = 130, 141
+
+
+def main(argv: list[str] | None = None) -> int:
+    """Run `qisls` with these arguments (by default the process's own) and return its exit status."""
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = _show_warning
+            warnings.simplefilter("default", UserWarning)
+            status = _dispatch(argv)
+        sys.stdout.flush()  # here, not at exit, where a failure prints a traceback
+        return status
+    except KeyboardInterrupt:
+        return _INTERRUPTED
+    except BrokenPipeError:
+        _abandon_stdout()
+        return _PIPE_CLOSED
+    except (ValueError, TypeError, OSError, MemoryError) as error:
+        note(f"qisls: error: {_explain(error)}")
+        try:
+            sys.stdout.flush()
+        except OSError:
+            _abandon_stdout()
+        return 2
+
+
+def _dispatch(argv: list[str] | None) -> int:
+    try:
+        args = _parser().parse_args(argv)
+    except SystemExit:  # --help or --version has answered
+        return 0
+    return COMMANDS[args.command].run(args)
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise ValueError(f"{message} (see {self.prog} --help)")
+
+
+class _Version(argparse.Action):
+    def __call__(self, parser: argparse.ArgumentParser, *_: Any, **__: Any) -> NoReturn:
+        from importlib.metadata import version
+
+        print("qisls", version("qisls"))
+        parser.exit()
+
+
+def _parser() -> argparse.ArgumentParser:
+    # No abbreviations: a later option would change what an earlier script's prefix means.
+    parser = _Parser(
+        prog="qisls",
+        description="Leverage scores with error bounds, and checks of the quantum-inspired algorithm for them.",
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
+    commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
+    for name, module in COMMANDS.items():
+        command = commands.add_parser(name, help=module.HELP, description=module.HELP, allow_abbrev=False)
+        module.add_arguments(command)
+    return parser
+
+
+def _explain(error: Exception) -> str:
+    if isinstance(error, OSError) and error.strerror:
+        return f"{error.filename}: {error.strerror}" if error.filename else error.strerror
+    if isinstance(error, MemoryError) and not str(error):
+        return "out of memory"
+    return str(error)
+
+
+def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    note(f"qisls: warning: {message}")
+
+
+def _abandon_stdout() -> None:
+    """Let the interpreter's last flush succeed."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
