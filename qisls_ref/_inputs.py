@@ -3,6 +3,7 @@
 import math
 import numbers
 import operator
+from decimal import Decimal
 from typing import Any, NoReturn
 
 import numpy as np
@@ -15,6 +16,7 @@ Seed = int | np.random.Generator
 Draws = int | tuple[int, int]
 
 _SCAN_ENTRIES = 1 << 20
+_MOST_SAMPLED = 1 << 29  # entries of W: 4 GiB, before the copies that its SVD makes
 
 
 def as_matrix(A: Any, *, vector_ok: bool = False) -> Any:
@@ -41,7 +43,7 @@ def _as_ndarray(A: Any) -> NDArray[Any]:
         raise TypeError(f"A must be an array of real numbers, not a {type(A).__name__}")
     if array.dtype == object:  # a DataFrame of mixed columns, or integers beyond int64
         for position, entry in np.ndenumerate(array):
-            if not isinstance(entry, numbers.Number | np.bool_) or np.iscomplexobj(entry):
+            if not isinstance(entry, numbers.Real | np.bool_ | Decimal):
                 missing = entry is None or type(entry).__name__ == "NAType"
                 raise (ValueError if missing else TypeError)(
                     f"A{list(position)} is {entry!r}, not a real number; replace it or drop its row"
@@ -51,6 +53,14 @@ def _as_ndarray(A: Any) -> NDArray[Any]:
         except OverflowError as error:
             raise ValueError("A has an entry beyond the range of float64; scale it down") from error
     return array
+
+
+def as_dense(A: Any) -> Floats:
+    """A finite float64 matrix, whole in memory."""
+    A = as_matrix(A)
+    A = np.asarray(A.astype(np.float64).toarray() if scipy.sparse.issparse(A) else A, dtype=np.float64)
+    refuse_nonfinite(A)
+    return A
 
 
 def check_real(dtype: Any) -> None:
@@ -107,13 +117,53 @@ def as_rank(k: Any, shape: tuple[int, ...]) -> int:
     return k
 
 
+def as_size(size: Any) -> int:
+    size = as_integer("size", size)
+    if size < 0:
+        raise ValueError(f"size must be 0 or more, not {size}")
+    return size
+
+
+def _as_real(name: str, value: Any) -> float:
+    scalar_array = getattr(value, "shape", None) == () and value.dtype.kind in "iuf"
+    if isinstance(value, bool) or not (scalar_array or isinstance(value, numbers.Real)):
+        raise TypeError(f"{name} must be a real number, not {value!r}")
+    return float(value)
+
+
 def as_fraction(name: str, value: Any) -> float:
     """A real number strictly between 0 and 1."""
-    if isinstance(value, bool) or not isinstance(value, numbers.Real):
-        raise TypeError(f"{name} must be a real number, not {value!r}")
-    if not 0 < float(value) < 1:
+    if not 0 < _as_real(name, value) < 1:
         raise ValueError(f"{name} must lie strictly between 0 and 1, not {value}")
     return float(value)
+
+
+def as_positive(name: str, value: Any) -> float:
+    if not 0 < _as_real(name, value) < math.inf:
+        raise ValueError(f"{name} must be positive and finite, not {value}")
+    return float(value)
+
+
+def as_entry(value: Any) -> float:
+    if not math.isfinite(_as_real("value", value)):
+        raise ValueError(f"value must be finite, not {value}")
+    return float(value)
+
+
+def as_position(index: Any, shape: tuple[int, ...]) -> tuple[Any, Any]:
+    """The index of one entry: (i, j), or i alone for a vector."""
+    if not isinstance(index, tuple) and shape[1] == 1:
+        index = (index, 0)
+    if not isinstance(index, tuple) or len(index) != 2 or np.ndim(index[0]) or np.ndim(index[1]):
+        raise TypeError(f"index must name one entry, as (i, j), not {index!r}")
+    return index
+
+
+def check_vector_pair(model_shape: tuple[int, ...], y_shape: tuple[int, ...]) -> None:
+    if model_shape[1] != 1:
+        raise ValueError(f"inner_product needs the model of a vector, not of a {model_shape} matrix")
+    if y_shape != model_shape[:1]:
+        raise ValueError(f"y must have shape {model_shape[:1]}, not {y_shape}")
 
 
 def as_pair(p: Any) -> tuple[Any, Any]:
@@ -134,6 +184,14 @@ def as_draws(p: Any) -> int:
     return p
 
 
+def check_sample_size(rows: int, columns: int) -> None:
+    if rows * columns > _MOST_SAMPLED:
+        raise ValueError(
+            f"W could have {rows * columns:,} entries, over the limit of {_MOST_SAMPLED:,}; "
+            "lower p, or draw few columns and many rows with p = (column_draws, row_draws)"
+        )
+
+
 def as_indices(name: str, indices: Any, length: int) -> Indices:
     """Indices in range(length), of any shape. Negative ones count from the end, as in numpy."""
     array = np.asarray(indices)
@@ -141,10 +199,13 @@ def as_indices(name: str, indices: Any, length: int) -> Indices:
     if array.size and array.dtype.kind not in "iu" and not beyond_int64:
         remedy = "; use np.flatnonzero on a mask" if array.dtype == bool else ""
         raise TypeError(f"{name} must be integers, not {array.dtype}{remedy}")
-    outside = (array < -length) | (array >= length)
-    if np.any(outside):
-        raise IndexError(f"{name}: index {array[outside].flat[0]} is out of range for length {length}")
-    return array.astype(np.int64) % length
+    low, high = (int(array.min()), int(array.max())) if array.size else (0, 0)
+    if low < -length or high >= length:
+        raise IndexError(
+            f"{name}: index {high if high >= length else low} is out of range for length {length}"
+        )
+    array = array.astype(np.int64, copy=False)
+    return array % length if low < 0 else array
 
 
 def as_generator(rng: Any) -> np.random.Generator:
@@ -159,6 +220,18 @@ def as_generator(rng: Any) -> np.random.Generator:
 
 def refuse_zero(what: str = "A") -> NoReturn:
     raise ValueError(f"{what} is zero, so there is nothing to sample")
+
+
+def refuse_overflow() -> NoReturn:
+    raise ValueError("the Frobenius norm of A overflows; scale A down, which changes no score")
+
+
+def noise_level(shape: tuple[int, ...], dtype: Any) -> float:
+    """A singular value of W below this multiple of ‖W‖_F is round-off, and is not divided by.
+
+    Rounding the entries of A, S and W moves it by under 4 eps; the SVD's own error grows like a square root.
+    """
+    return (4 + math.sqrt(max(shape))) * float(np.finfo(dtype).eps)
 
 
 def refuse_rank(k: int, rank: int) -> NoReturn:

@@ -1,0 +1,192 @@
+"""The sample model: Assumption 1, and the data structure of Lemmas 1 and 2."""
+
+import functools
+import math
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from qisls_ref import _inputs as checks
+from qisls_ref._parameters import DEFAULT_ETA
+
+from . import _trees
+from ._inner_product import plan, vector_estimate
+from ._inputs import check_key, is_traced, precision, take, to_device, to_indices
+from ._trees import Levels
+
+_ONLY_LINE = np.int32(0)
+
+
+@jax.tree_util.register_pytree_node_class
+class SampleModel:
+    """Query, update and length-squared sampling of a dense matrix, each in logarithmic time. A pytree.
+
+    A vector is taken as one column. A host array may be shared rather than copied, so do not write to it
+    while the model is used. Under a trace, bad input gives NaN, or an index that is out of range.
+    """
+
+    _A: Array
+    _in_rows: Levels
+    _in_columns: Levels
+    _rows: Levels
+    _columns: Levels
+    _dtype: np.dtype[Any]
+
+    def __new__(cls, A: Any) -> "SampleModel":
+        if isinstance(A, SampleModel):
+            return A
+        A = to_device(A, vector_ok=True)
+        with precision(A.dtype):
+            matrix = A[:, None] if A.ndim == 1 else A
+            model = cls.tree_unflatten(A.dtype, (matrix, *_build(matrix)))
+        if not is_traced(model) and not _in_range(float(model.norm), A.dtype):
+            checks.refuse_nonfinite(np.asarray(A))
+            checks.refuse_overflow()
+        return model
+
+    def tree_flatten(self) -> tuple[tuple[Any, ...], np.dtype[Any]]:
+        return (self._A, self._in_rows, self._in_columns, self._rows, self._columns), self._dtype
+
+    @classmethod
+    def tree_unflatten(cls, dtype: np.dtype[Any], children: tuple[Any, ...]) -> "SampleModel":
+        model = object.__new__(cls)
+        model._A, model._in_rows, model._in_columns, model._rows, model._columns = children
+        model._dtype = dtype
+        return model
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        with self._precision():
+            return SampleModel, (np.asarray(self._A),)
+
+    def __repr__(self) -> str:
+        return f"SampleModel(shape={self.shape}, dtype={self._dtype})"
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self._A.shape
+
+    @property
+    def norm(self) -> Array:
+        """‖A‖_F."""
+        with self._precision():
+            return self._columns[-1].reshape(())
+
+    def entries(self, i: Any, j: Any = 0) -> Array:
+        """A[i, j], with i and j broadcast together."""
+        with self._precision():
+            return _take(self._A, self._row_indices(i), self._column_indices(j))
+
+    def row_norms(self, i: Any) -> Array:
+        with self._precision():
+            return _take(self._in_rows[-1], self._row_indices(i), _ONLY_LINE)
+
+    def column_norms(self, j: Any) -> Array:
+        with self._precision():
+            return _take(self._in_columns[-1], _ONLY_LINE, self._column_indices(j))
+
+    def update(self, index: Any, value: Any, *, donate: bool = False) -> "SampleModel":
+        """The model of A with A[index] = value.
+
+        Arrays are immutable, so keeping the old model costs a copy. The time is logarithmic inside a compiled
+        loop, or with `donate=True`, which gives up the old model and a jax.Array that it was built from.
+        """
+        i, j = checks.as_position(index, self.shape)
+        with self._precision():
+            if not is_traced(value):
+                value = checks.as_entry(value)
+                others = 0.0 if is_traced(self) else float(self.norm)
+                if not _in_range(math.hypot(others, value), self._dtype):
+                    checks.refuse_overflow()
+            write = _update_in_place if donate else _update_copy
+            return write(self, self._row_indices(i), self._column_indices(j), value)
+
+    def sample_rows(self, size: int, *, key: Array) -> Array:
+        """`size` independent rows, by squared norm. For a vector, these are draws from D_v."""
+        lines = np.zeros(checks.as_size(size), np.int32)
+        return self._sample(self._in_rows[-1], self._rows, 0, lines, key, "A")
+
+    def sample_columns(self, size: int, *, key: Array) -> Array:
+        """`size` independent columns, by squared norm: equation (1)."""
+        lines = np.zeros(checks.as_size(size), np.int32)
+        return self._sample(self._in_columns[-1], self._columns, 1, lines, key, "A")
+
+    def sample_in_rows(self, i: Any, *, key: Array) -> Array:
+        """For each row in i, one column, by squared entry."""
+        return self._sample(self._A, self._in_rows, 1, self._row_indices(i), key, "row {} of A")
+
+    def sample_in_columns(self, j: Any, *, key: Array) -> Array:
+        """For each column in j, one row, by squared entry: equation (2)."""
+        return self._sample(self._A, self._in_columns, 0, self._column_indices(j), key, "column {} of A")
+
+    def inner_product(self, y: Any, *, xi: Any, eta: float = DEFAULT_ETA, key: Array) -> Array:
+        """Lemma 5, for the model of a vector x: ⟨x, y⟩ to within xi·‖x‖‖y‖ with probability 1 − eta."""
+        check_key(key)
+        y = to_device(y, vector_ok=True)
+        checks.check_vector_pair(self.shape, y.shape)
+        with precision(np.result_type(self._dtype, y.dtype)):
+            estimate = vector_estimate(key, self, y, *plan(xi, eta))
+        if not is_traced(estimate) and math.isnan(estimate):
+            raise ValueError("y holds NaN or inf; every entry must be finite")
+        return estimate
+
+    def _sample(self, entries: Array, levels: Levels, axis: int, lines: Any, key: Array, name: str) -> Array:
+        check_key(key)
+        with self._precision():
+            drawn = _sample(key, entries, levels, axis, lines)
+        if not is_traced(drawn) and (empty := np.asarray(drawn) == entries.shape[axis]).any():
+            checks.refuse_zero(name.format(lines[empty].flat[0]))
+        return drawn
+
+    def _precision(self) -> Any:
+        if self._A.dtype != self._dtype:
+            raise ValueError(
+                "a float64 model was passed to a transform with x64 off; use jax.enable_x64(True)"
+            )
+        return precision(self._dtype)
+
+    def _row_indices(self, i: Any) -> Any:
+        return to_indices("rows", i, self.shape[0])
+
+    def _column_indices(self, j: Any) -> Any:
+        return to_indices("columns", j, self.shape[1])
+
+
+def as_model(A: Any) -> SampleModel:
+    return A if isinstance(A, SampleModel) else SampleModel(to_device(A))
+
+
+def _in_range(norm: float, dtype: Any) -> bool:
+    """Whether the norm's reciprocal survives the CPU's flushing of subnormals."""
+    return norm <= 1 / float(np.finfo(dtype).tiny)
+
+
+@jax.jit
+def _build(A: Array) -> tuple[Levels, Levels, Levels, Levels]:
+    in_rows, in_columns = _trees.grow(A, 1), _trees.grow(A, 0)
+    return in_rows, in_columns, _trees.grow(in_rows[-1], 0), _trees.grow(in_columns[-1], 1)
+
+
+@functools.partial(jax.jit, static_argnums=3)
+def _sample(key: Array, entries: Array, levels: Levels, axis: int, lines: Array) -> Array:
+    u = jax.random.uniform(key, (lines.size, len(levels)), entries.dtype)
+    return _trees.sample(u, entries, levels, axis, lines)
+
+
+def _update(model: SampleModel, i: Array, j: Array, value: Array) -> SampleModel:
+    m, n = model.shape
+    value = jnp.where((i < m) & (j < n), value, np.nan).astype(model._dtype)
+    i, j, line = jnp.minimum(i, m - 1), jnp.minimum(j, n - 1), jnp.zeros_like(i)
+    A = jax.lax.dynamic_update_slice(model._A, value[None, None], (i, j))
+    in_rows = _trees.refresh(A, model._in_rows, 1, i, j)
+    in_columns = _trees.refresh(A, model._in_columns, 0, j, i)
+    rows = _trees.refresh(in_rows[-1], model._rows, 0, line, i)
+    columns = _trees.refresh(in_columns[-1], model._columns, 1, line, j)
+    return SampleModel.tree_unflatten(model._dtype, (A, in_rows, in_columns, rows, columns))
+
+
+_update_copy = jax.jit(_update)
+_update_in_place = jax.jit(_update, donate_argnums=0)
+_take = jax.jit(take)

@@ -1,0 +1,134 @@
+"""Algorithm 1, QiSVD."""
+
+import functools
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from qisls_ref import _inputs as checks
+
+from . import _trees
+from ._counts import as_count, frequencies, splits
+from ._inputs import check_key, is_traced
+from ._model import SampleModel, as_model
+from ._sketch import Sketch, unit_columns
+
+
+class _Factors(NamedTuple):
+    W: Array
+    V: Array
+    sigma: Array
+    rank: Array
+
+
+def qisvd(A: Any, k: int, p: Any, *, key: Array) -> Sketch:
+    """Algorithm 1: describe an approximation Û to the top k left singular vectors of A.
+
+    A is a matrix or a `SampleModel`. p is the number of draws, of any size, or a pair (column_draws,
+    row_draws). k is static. A static p below the dimension draws indices from the trees; a larger or a traced
+    p draws counts. If W has rank below k this raises ValueError, or under a trace gives NaN.
+    """
+    check_key(key)
+    A = as_model(A)
+    if is_traced(k):
+        raise TypeError("k sets the shape of the result, so it must be static under jit and vmap")
+    k = checks.as_rank(k, A.shape)
+    with A._precision():
+        stages = [
+            _stage(draws, length, A) for draws, length in zip(checks.as_pair(p), A.shape[::-1], strict=True)
+        ]
+        (few_columns, column_draws), (few_rows, row_draws) = stages
+        checks.check_sample_size(few_rows or A.shape[0], few_columns or A.shape[1])
+        draws, factors = _sample(key, A, few_columns, column_draws, few_rows, row_draws)
+        return _truncated(A, k, draws, factors)
+
+
+def sketch_from_draws(A: SampleModel, k: int, columns: Array, f: Array, rows: Array, g: Array) -> Sketch:
+    """The deterministic steps alone, given draws as `Sketch` lists them."""
+    with A._precision():
+        return _truncated(A, k, (columns, f, rows, g), _factorise(A, columns, f, rows, g))
+
+
+def _stage(p: Any, length: int, A: SampleModel) -> tuple[int | None, Any]:
+    """p as a static number of indices to draw, or else as a traced total of counts."""
+    if is_traced(p):
+        return None, as_count(p, A._dtype)
+    p = checks.as_draws(p)
+    return (p, None) if p < length else (None, as_count(p, A._dtype))
+
+
+# k is left out of this function so that one compilation serves every k.
+@functools.partial(jax.jit, static_argnums=(2, 4))
+def _sample(
+    key: Array,
+    A: SampleModel,
+    few_columns: int | None,
+    column_draws: Array,
+    few_rows: int | None,
+    row_draws: Array,
+) -> tuple[tuple[Array, ...], _Factors]:
+    m, n = A.shape
+    # One call for all the uniforms: each call of the generator takes 0.4 s to compile on a CPU.
+    needed = [
+        few_columns * len(A._columns) if few_columns else splits(n),
+        few_rows * len(A._in_columns) if few_rows else splits(m),
+        few_rows * _trees.depth(few_columns or n) if few_rows else 0,
+    ]
+    u_columns, u_rows, u_mixture = jnp.split(
+        jax.random.uniform(key, (sum(needed),), A._dtype), np.cumsum(needed[:2])
+    )
+
+    # Step 1.
+    if few_columns is None:
+        columns = jnp.arange(n, dtype=np.int32)
+        f = frequencies(u_columns, column_draws, (A.column_norms(columns) / A.norm) ** 2)
+    else:
+        columns = _trees.sample(u_columns, A._in_columns[-1], A._columns, 1, jnp.zeros(few_columns, np.int32))
+        f = jnp.full(few_columns, 1 / few_columns, A._dtype)
+
+    # Step 3.
+    if few_rows is None:
+        rows = jnp.arange(m, dtype=np.int32)
+        g = frequencies(u_rows, row_draws, _row_probabilities(unit_columns(A, None, columns), f))
+    else:
+        # P′ is a mixture: pick one of the drawn columns, then a row within it.
+        weights = jnp.sqrt(f)[None]
+        picks = _trees.sample(u_mixture, weights, _trees.grow(weights, 1), 1, jnp.zeros(few_rows, np.int32))
+        rows = _trees.sample(u_rows, A._A, A._in_columns, 0, columns[picks])
+        g = jnp.full(few_rows, 1 / few_rows, A._dtype)
+    return (columns, f, rows, g), _factorise(A, columns, f, rows, g)
+
+
+def _row_probabilities(unit: Array, f: Array) -> Array:
+    return jnp.matmul(unit**2, f, precision="highest")
+
+
+@jax.jit
+def _factorise(A: SampleModel, columns: Array, f: Array, rows: Array, g: Array) -> _Factors:
+    unit = unit_columns(A, None if len(rows) == A.shape[0] else rows, columns)
+    # Steps 2 and 4, in units of ‖A‖_F: only LAPACK rescales a matrix before its SVD.
+    weights = jnp.where(g == 0, 0, g / _row_probabilities(unit, f))
+    W = unit * jnp.sqrt(f)[None] * jnp.sqrt(weights)[:, None]
+    sound = jnp.isfinite(W).all() & jnp.isfinite(A.norm)
+    _, sigma, Vt = jnp.linalg.svd(jnp.where(sound, W, 0), full_matrices=False)  # step 5
+    rank = jnp.sum(sigma > checks.noise_level(W.shape, W.dtype))
+    return _Factors(W * A.norm, Vt.T, sigma * A.norm, rank)
+
+
+def _truncated(A: SampleModel, k: int, draws: tuple[Array, ...], factors: _Factors) -> Sketch:
+    if not is_traced(factors) and int(factors.rank) < k:
+        if float(A.norm) == 0:
+            checks.refuse_zero()
+        checks.refuse_rank(k, int(factors.rank))
+    columns, f, rows, g = draws
+    return Sketch(A, columns, f, rows, g, factors.W, *_top(factors, k))  # step 6
+
+
+@functools.partial(jax.jit, static_argnums=1)
+def _top(factors: _Factors, k: int) -> tuple[Array, Array]:
+    missing = max(0, k - len(factors.sigma))
+    V, sigma = jnp.pad(factors.V[:, :k], ((0, 0), (0, missing))), jnp.pad(factors.sigma[:k], (0, missing))
+    return jnp.where(factors.rank >= k, V, np.nan), jnp.where(factors.rank >= k, sigma, np.nan)

@@ -1,0 +1,114 @@
+"""The succinct description of Û = S V Σ⁻¹, and steps 2 to 4 of Algorithm 2, which query it."""
+
+import functools
+from dataclasses import dataclass
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from qisls_ref._parameters import DEFAULT_ETA
+
+from ._counts import as_count
+from ._inner_product import median_of_means, plan
+from ._inputs import check_key, take
+from ._model import SampleModel
+
+_BLOCK_ENTRIES = 1 << 20
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True, eq=False)
+class Sketch:
+    """What Algorithm 1 returns: a pytree that answers any number of row queries.
+
+    Shapes are static. Fewer draws than indices are listed one by one, each with frequency 1/p. Otherwise
+    every index is listed once with its frequency (count / draws), which may be 0.
+    """
+
+    model: SampleModel
+    columns: Array
+    column_frequencies: Array
+    rows: Array
+    row_frequencies: Array
+    W: Array
+    V: Array
+    sigma: Array
+
+    def S(self, rows: Any = None) -> Array:
+        """The given rows of S (default: all)."""
+        with self.model._precision():
+            return _S(self.model, self._checked(rows), self.columns, self.column_frequencies)
+
+    def U(self, rows: Any = None) -> Array:
+        """The given rows of Û (default: all)."""
+        with self.model._precision():
+            return _U(self, self._checked(rows))
+
+    def scores(self, rows: Any = None, *, xi: Any = None, eta: float = DEFAULT_ETA, key: Any = None) -> Array:
+        """ℓ̃ for the given rows (default: all). With `xi`, Lemma 5 estimates the products and needs `key`."""
+        with self.model._precision():
+            if xi is None:
+                return _exact_scores(self, self._checked(rows))
+            check_key(key)
+            groups, size = plan(xi, eta)
+            return _estimated_scores(key, self, self._checked(rows), groups, as_count(size, self.W.dtype))
+
+    def coherence(self, *, xi: Any = None, eta: float = DEFAULT_ETA, key: Any = None) -> Array:
+        """The largest score. It queries every row."""
+        with self.model._precision():
+            return self.scores(xi=xi, eta=eta, key=key).max()
+
+    def _checked(self, rows: Any) -> Any:
+        return None if rows is None else self.model._row_indices(rows)
+
+
+def unit_columns(A: SampleModel, rows: Array | None, columns: Array) -> Array:
+    """A[i, j] / ‖A[:, j]‖ on the given rows (None: all) and the drawn columns."""
+    every_column = len(columns) == A.shape[1]  # fewer draws than columns is the only other case
+    if rows is None:
+        entries = A._A if every_column else take(A._A, slice(None), columns)
+    else:
+        entries = take(A._A, rows) if every_column else take(A._A, rows[..., None], columns)
+    lengths = A.column_norms(columns)
+    return entries / jnp.broadcast_to(jnp.where(lengths == 0, 1, lengths), entries.shape)
+
+
+@jax.jit
+def _S(A: SampleModel, rows: Array | None, columns: Array, f: Array) -> Array:
+    """Step 2 of Algorithm 1: A[i, j] / √(p·P_j), times √count where draws are counted."""
+    unit = unit_columns(A, rows, columns)
+    return unit * jnp.broadcast_to(A.norm * jnp.sqrt(f), unit.shape)
+
+
+@jax.jit
+def _U(sketch: Sketch, rows: Array | None) -> Array:
+    # The scalings go into the small factor, so that all rows cost one product.
+    factor = (
+        jnp.sqrt(sketch.column_frequencies)[:, None] * sketch.V * (sketch.model.norm / sketch.sigma)[None]
+    )
+    return jnp.matmul(unit_columns(sketch.model, rows, sketch.columns), factor, precision="highest")
+
+
+@jax.jit
+def _exact_scores(sketch: Sketch, rows: Array | None) -> Array:
+    return jnp.sum(_U(sketch, rows) ** 2, axis=-1)
+
+
+@functools.partial(jax.jit, static_argnums=3)
+def _estimated_scores(key: Array, sketch: Sketch, rows: Array | None, groups: int, size: Array) -> Array:
+    A = sketch.model
+    rows = jnp.arange(A.shape[0]) if rows is None else rows
+
+    def block_scores(key: Array, rows: Array) -> Array:
+        S = _S(A, rows, sketch.columns, sketch.column_frequencies)
+        t = median_of_means(key, S, sketch.V, groups, size)  # step 2
+        return jnp.sum((t / sketch.sigma[None]) ** 2, axis=1)  # steps 3 and 4
+
+    blocks = min(rows.size, -(-rows.size * groups * sketch.V.size // _BLOCK_ENTRIES))
+    if blocks <= 1:
+        return block_scores(key, rows.ravel()).reshape(rows.shape)
+    padded = jnp.pad(rows.ravel(), (0, -rows.size % blocks)).reshape(blocks, -1)
+    scores = jax.lax.map(lambda block: block_scores(*block), (jax.random.split(key, blocks), padded))
+    return scores.ravel()[: rows.size].reshape(rows.shape)

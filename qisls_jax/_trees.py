@@ -1,0 +1,114 @@
+"""The trees of Lemmas 1 and 2: one for every row, or every column, of an array.
+
+A forest is a tuple of arrays, from the entries up to the roots. A node holds the norm of its FANOUT
+children along `axis`, not the square, so that nothing overflows.
+"""
+
+import functools
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+FANOUT = 32
+_BATCH = 4096  # draws that descend together
+_LARGE = 1 << 18  # entries from which speed matters more than compile time
+
+Levels = tuple[Array, ...]
+
+
+def depth(length: int) -> int:
+    return 1 if length <= FANOUT else 1 + depth(-(-length // FANOUT))
+
+
+def grow(entries: Array, axis: int) -> Levels:
+    """The levels above `entries`."""
+    levels = [entries]
+    for _ in range(depth(entries.shape[axis])):
+        levels.append(_parents(levels[-1], axis))
+    return tuple(levels[1:])
+
+
+def refresh(entries: Array, levels: Levels, axis: int, line: Array, position: Array) -> Levels:
+    """Recompute the ancestors of one entry from their children, so that no round-off builds up."""
+    fresh = [entries]
+    for level in levels:
+        position = position // FANOUT
+        value = norms(_children(fresh[-1], axis, line, position), 0)
+        fresh.append(lax.dynamic_update_slice(level, value[None, None], _index(axis, line, position)))
+    return tuple(fresh[1:])
+
+
+def sample(u: Array, entries: Array, levels: Levels, axis: int, lines: Array) -> Array:
+    """One position in each of `lines`, by squared entry, from one uniform on [0, 1) a line and level.
+
+    A line that has no distribution gives its length, which is out of range.
+    """
+
+    def descend(draw: tuple[Array, Array]) -> Array:
+        line, uniforms = draw
+        node = jnp.zeros_like(line)
+        for u, level in zip(uniforms, (*levels[-2::-1], entries), strict=True):
+            children = jnp.abs(_children(level, axis, line, node))
+            weights = (children / children.max()) ** 2
+            # A parallel prefix sum is not monotone, so children of zero weight are ruled out by name.
+            reach = jnp.where(weights > 0, _prefix_sums(weights), 0)
+            node = node * FANOUT + jnp.argmax(reach >= (1 - u) * reach.max()).astype(line.dtype)
+        root = levels[-1].ravel().at[line].get(mode="fill", fill_value=0)
+        return jnp.where((root > 0) & jnp.isfinite(root), node, entries.shape[axis])
+
+    draws = (lines.ravel(), u.reshape(lines.size, len(levels)))
+    drawn = jax.vmap(descend)(draws) if lines.size <= _BATCH else lax.map(descend, draws, batch_size=_BATCH)
+    return drawn.reshape(lines.shape)
+
+
+def norms(X: Array, axis: int) -> Array:
+    """Euclidean norms, safe from overflow and from the CPU's flushing of small squares to zero."""
+    scale = _invertible(jnp.abs(X).max(axis, keepdims=True))
+    return scale.squeeze(axis) * jnp.sqrt(jnp.sum((X / scale) ** 2, axis))
+
+
+def _prefix_sums(weights: Array) -> Array:
+    ones = jnp.tri(len(weights), dtype=weights.dtype)
+    return jnp.matmul(weights, ones.T, precision="highest")
+
+
+def _children(level: Array, axis: int, line: Array, node: Array) -> Array:
+    """A window of the level that covers the node's children, with its neighbours' children zeroed."""
+    length = level.shape[axis]
+    width = min(FANOUT, length)
+    start = jnp.minimum(node * FANOUT, length - width)
+    window = lax.dynamic_slice(level, _index(axis, line, start), _index(axis, 1, width)).ravel()
+    if length % width == 0:
+        return window
+    return lax.dynamic_slice(jnp.pad(window, (0, width)), (node * FANOUT - start,), (width,))
+
+
+def _index(axis: int, line: Any, position: Any) -> tuple[Any, Any]:
+    return (line, position) if axis == 1 else (position, line)
+
+
+def _parents(level: Array, axis: int) -> Array:
+    length = level.shape[axis]
+    width = min(FANOUT, length)
+    if level.size < _LARGE:
+        padded = jnp.pad(level, _index(axis, (0, 0), (0, -length % width)))
+        return norms(padded.reshape((*level.shape[:axis], -1, width, *level.shape[axis + 1 :])), axis + 1)
+    # Strided slices fuse into one pass with no temporary. A reshape and a sum took ten times as long.
+    whole = length - length % width
+    parts = [_hypot([lax.slice_in_dim(level, child, whole, width, axis) for child in range(width)])]
+    if whole < length:
+        parts.append(_hypot([lax.slice_in_dim(level, i, i + 1, 1, axis) for i in range(whole, length)]))
+    return jnp.concatenate(parts, axis)
+
+
+def _hypot(terms: list[Array]) -> Array:
+    scale = _invertible(functools.reduce(jnp.maximum, map(jnp.abs, terms)))
+    inverse = 1 / scale
+    return scale * jnp.sqrt(sum((term * inverse) ** 2 for term in terms))
+
+
+def _invertible(scale: Array) -> Array:
+    tiny = jnp.finfo(scale.dtype).tiny
+    return jnp.clip(scale, tiny, 1 / tiny)

@@ -1,0 +1,36 @@
+"""Definition 1, by a dense SVD: the oracle for everything else."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+
+from . import _inputs
+from ._inputs import Floats
+from ._trees import norms
+
+
+def exact_scores(A: Any, k: int | None = None) -> Floats:
+    """Squared row norms of the top k left singular vectors of A (default: all, up to the numerical rank)."""
+    A = _inputs.as_dense(A)
+    k = None if k is None else _inputs.as_rank(k, A.shape)
+    noise = max(A.shape) * np.finfo(np.float64).eps
+
+    # The column space ignores the columns' units, so the rank is judged with each at unit length.
+    largest = np.abs(A).max(axis=0)
+    B = A[:, largest > 0] / largest[largest > 0]
+    U, sigma, _ = np.linalg.svd(B / norms(B.T), full_matrices=False)
+    rank = int(np.sum(sigma > noise * sigma.max(initial=0)))
+    if k is not None and k > rank:
+        warnings.warn(f"k = {k} exceeds the rank, {rank}; giving the scores at the rank", stacklevel=2)
+    if k is None or k >= rank:
+        return _squared_row_norms(U[:, :rank], A)
+
+    U, sigma, _ = np.linalg.svd(A / largest.max(), full_matrices=False)
+    if sigma[k - 1] - sigma[k] <= noise * sigma[0]:
+        warnings.warn(f"singular values {k} and {k + 1} tie, so rank-{k} scores are not unique", stacklevel=2)
+    return _squared_row_norms(U[:, :k], A)
+
+
+def _squared_row_norms(U: Floats, A: Floats) -> Floats:
+    return np.where(A.any(axis=1), np.minimum(np.sum(U * U, axis=1), 1.0), 0.0)

@@ -1,0 +1,174 @@
+"""The sample model: Assumption 1, and the data structure of Lemmas 1 and 2."""
+
+import math
+from typing import Any, Protocol, runtime_checkable
+
+import numpy as np
+import scipy.sparse
+
+from . import _inputs, _trees
+from ._inner_product import median_of_means
+from ._inputs import Floats, Indices, Seed, as_generator, as_indices
+from ._parameters import DEFAULT_ETA, estimator_plan
+from ._tables import Patched, SortedEntries
+
+_ONLY_LINE = np.array(0)
+
+
+@runtime_checkable
+class SampleAccess(Protocol):
+    """Assumption 1: all that Algorithms 1 and 2 ask of a matrix. Index arguments are int64 arrays."""
+
+    @property
+    def shape(self) -> tuple[int, ...]: ...
+
+    @property
+    def norm(self) -> float:
+        """The Frobenius norm."""
+
+    def entries(self, i: Any, j: Any, /) -> Floats:
+        """A[i, j], with i and j broadcast together."""
+
+    def column_norms(self, j: Any, /) -> Floats:
+        """‖A[:, j]‖ for each j."""
+
+    def sample_columns(self, size: int, /, *, rng: np.random.Generator) -> Indices:
+        """`size` independent columns, each with probability ‖A[:, j]‖² / ‖A‖_F²."""
+
+    def sample_in_columns(self, j: Any, /, *, rng: np.random.Generator) -> Indices:
+        """For each j, an independent row with probability A[i, j]² / ‖A[:, j]‖²."""
+
+
+class SampleModel:
+    """Query, update and length-squared sampling of a matrix, each in logarithmic time.
+
+    A is an array, a memory map or a scipy.sparse matrix. A vector is taken as one column. A dense A is
+    shared, not copied: the model never writes to it, and the caller must not either while the model is used.
+    An object that implements `SampleAccess` is a model already, and is returned as it is.
+    """
+
+    def __new__(cls, A: Any = None) -> Any:
+        return A if _is_model(A) else super().__new__(cls)
+
+    def __init__(self, A: Any) -> None:
+        if A is self:
+            return
+        A = _inputs.as_matrix(A, vector_ok=True)
+        self._entries = Patched(_storage(A))
+        self._in_rows = _trees.grow(self._entries, axis=1)
+        self._in_columns = _trees.grow(self._entries, axis=0)
+        self._rows = _trees.grow(self._in_rows.levels[-1], axis=0)
+        self._columns = _trees.grow(self._in_columns.levels[-1], axis=1)
+        self._updates = 0
+        if not math.isfinite(self.norm):
+            _inputs.refuse_nonfinite(A)
+            _inputs.refuse_overflow()
+
+    def __repr__(self) -> str:
+        return f"SampleModel(shape={self.shape}, norm={self.norm:.6g})"
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self._entries.shape
+
+    @property
+    def norm(self) -> float:
+        """‖A‖_F."""
+        return float(self._columns.norms(_ONLY_LINE))
+
+    def entries(self, i: Any, j: Any = 0) -> Floats:
+        """A[i, j], with i and j broadcast together."""
+        return self._entries[self._row_indices(i), self._column_indices(j)]
+
+    def row_norms(self, i: Any) -> Floats:
+        return self._in_rows.norms(self._row_indices(i))
+
+    def column_norms(self, j: Any) -> Floats:
+        return self._in_columns.norms(self._column_indices(j))
+
+    def update(self, index: int | tuple[int, int], value: float) -> None:
+        """Set A[index] in the model, in place. Sketches taken before the update can no longer be queried."""
+        i, j = _inputs.as_position(index, self.shape)
+        i, j = int(self._row_indices(i)), int(self._column_indices(j))
+        value, before = _inputs.as_entry(value), float(self.entries(i, j))
+        self._write(i, j, value)
+        if not math.isfinite(self.norm):
+            self._write(i, j, before)
+            _inputs.refuse_overflow()
+        self._updates += 1
+
+    def sample_rows(self, size: int, *, rng: Seed) -> Indices:
+        """`size` independent rows, by squared norm. For a vector, these are draws from D_v."""
+        return self._sample(self._rows, np.zeros(_inputs.as_size(size), np.int64), rng, "A")
+
+    def sample_columns(self, size: int, *, rng: Seed) -> Indices:
+        """`size` independent columns, by squared norm: equation (1)."""
+        return self._sample(self._columns, np.zeros(_inputs.as_size(size), np.int64), rng, "A")
+
+    def sample_in_rows(self, i: Any, *, rng: Seed) -> Indices:
+        """For each row in i, one column, by squared entry."""
+        return self._sample(self._in_rows, self._row_indices(i), rng, "row {} of A")
+
+    def sample_in_columns(self, j: Any, *, rng: Seed) -> Indices:
+        """For each column in j, one row, by squared entry: equation (2)."""
+        return self._sample(self._in_columns, self._column_indices(j), rng, "column {} of A")
+
+    def inner_product(self, y: Any, *, xi: float, eta: float = DEFAULT_ETA, rng: Seed) -> float:
+        """Lemma 5, for the model of a vector x: ⟨x, y⟩ to within xi·‖x‖‖y‖ with probability 1 − eta."""
+        y, rng = _inputs.as_matrix(y, vector_ok=True), as_generator(rng)
+        _inputs.check_vector_pair(self.shape, y.shape)
+        groups, size = estimator_plan(xi, eta)
+        if self.norm == 0:
+            return 0.0
+        if groups * size >= len(y):
+            x = self.entries(np.arange(len(y)))
+            return float(median_of_means(x[None], _finite(y)[:, None], groups, size, rng)[0, 0])
+        i = self.sample_rows(groups * size, rng=rng).reshape(groups, size)
+        draws = _finite(y[i]) * (self.norm / self.entries(i))
+        return self.norm * float(np.median(draws.mean(axis=1)))
+
+    def _sample(self, forest: _trees.Forest, lines: Indices, rng: Seed, name: str) -> Indices:
+        empty = forest.norms(lines) == 0
+        if np.any(empty):
+            _inputs.refuse_zero(name.format(lines[empty].flat[0]))
+        return forest.sample(lines, as_generator(rng))
+
+    def _write(self, i: int, j: int, value: float) -> None:
+        self._entries[i, j] = value
+        self._in_rows.refresh(i, j)
+        self._in_columns.refresh(i, j)
+        self._rows.refresh(i, 0)
+        self._columns.refresh(0, j)
+
+    def _row_indices(self, i: Any) -> Indices:
+        return as_indices("rows", i, self.shape[0])
+
+    def _column_indices(self, j: Any) -> Indices:
+        return as_indices("columns", j, self.shape[1])
+
+
+def as_model(A: Any) -> SampleAccess:
+    return A if _is_model(A) else SampleModel(_inputs.as_matrix(A))
+
+
+def _is_model(A: Any) -> bool:
+    return isinstance(A, SampleModel | SampleAccess)  # the class first: a protocol check is slow
+
+
+def _storage(A: Any) -> Any:
+    if not scipy.sparse.issparse(A):
+        return A[:, None] if A.ndim == 1 else A
+    shape = (*A.shape, 1)[:2]
+    if math.prod(shape) >= 2**63:
+        raise ValueError(f"a sparse A needs m·n < 2^63, not {A.shape}; implement SampleAccess for it instead")
+    coo = A.tocoo().astype(np.float64, copy=True)
+    coo.sum_duplicates()
+    i, j = (*coo.coords, np.zeros(coo.nnz, np.int64))[:2]
+    return SortedEntries(shape, i, j, coo.data)
+
+
+def _finite(y: Any) -> Floats:
+    y = np.asarray(y, dtype=np.float64)
+    if not np.isfinite(y).all():
+        raise ValueError("y holds NaN or inf; every entry must be finite")
+    return y

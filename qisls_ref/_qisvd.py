@@ -1,0 +1,77 @@
+"""Algorithm 1, QiSVD."""
+
+from typing import Any
+
+import numpy as np
+
+from . import _inputs
+from ._counts import frequencies
+from ._inputs import Draws, Floats, Indices, Seed
+from ._model import SampleAccess, as_model
+from ._sketch import Sketch, rows_of_S, updates_of
+
+
+def qisvd(A: Any, k: int, p: Draws, *, rng: Seed) -> Sketch:
+    """Algorithm 1: describe an approximation Û to the top k left singular vectors of A.
+
+    A is a matrix, a `SampleModel` or a `SampleAccess`. p is the number of draws, of any size, or a pair
+    (column_draws, row_draws). Raises ValueError if the sample W has rank below k.
+    """
+    column_draws, row_draws = map(_inputs.as_draws, _inputs.as_pair(p))
+    rng = _inputs.as_generator(rng)
+    A = as_model(A)
+    k = _inputs.as_rank(k, A.shape)
+    if A.norm == 0:
+        _inputs.refuse_zero()
+    _inputs.check_sample_size(1, min(column_draws, A.shape[1]))
+    columns, f = _draw_columns(A, column_draws, rng)  # step 1
+    _inputs.check_sample_size(min(row_draws, A.shape[0]), len(columns))
+    rows, g = _draw_rows(A, columns, f, row_draws, rng)  # step 3
+    return sketch_from_draws(A, k, columns, f, rows, g)
+
+
+def sketch_from_draws(
+    A: SampleAccess, k: int, columns: Indices, f: Floats, rows: Indices, g: Floats
+) -> Sketch:
+    """The deterministic steps, given the distinct columns and rows drawn and their frequencies f and g."""
+    S = rows_of_S(A, rows, columns, f)  # step 2, on the rows that W needs
+    W = S * np.sqrt(g / _row_probabilities(A, rows, columns, f))[:, None]  # step 4
+    _, sigma, Vt = np.linalg.svd(W, full_matrices=False)  # step 5
+    rank = int(np.sum(sigma > _inputs.noise_level(W.shape, W.dtype) * A.norm))
+    if rank < k:
+        _inputs.refuse_rank(k, rank)
+    return Sketch(A, columns, f, rows, g, W, Vt[:k].T, sigma[:k], updates_of(A))  # step 6
+
+
+def _draw_columns(A: SampleAccess, p: int, rng: np.random.Generator) -> tuple[Indices, Floats]:
+    n = A.shape[1]
+    if p < n:
+        return _merge(A.sample_columns(p, rng=rng))
+    P = (A.column_norms(np.arange(n)) / A.norm) ** 2  # equation (1)
+    return _support(frequencies(p, P, rng))
+
+
+def _draw_rows(
+    A: SampleAccess, columns: Indices, f: Floats, p: int, rng: np.random.Generator
+) -> tuple[Indices, Floats]:
+    m = A.shape[0]
+    if p < m:
+        # P′ is a mixture: pick one of the drawn columns, then a row within it.
+        return _merge(A.sample_in_columns(rng.choice(columns, p, p=f), rng=rng))
+    return _support(frequencies(p, _row_probabilities(A, np.arange(m), columns, f), rng))
+
+
+def _row_probabilities(A: SampleAccess, rows: Indices, columns: Indices, f: Floats) -> Floats:
+    """P′ of step 3."""
+    D = (A.entries(rows[:, None], columns) / A.column_norms(columns)) ** 2  # equation (2)
+    return D @ f
+
+
+def _merge(draws: Indices) -> tuple[Indices, Floats]:
+    indices, counts = np.unique(draws, return_counts=True)
+    return indices, counts / len(draws)
+
+
+def _support(f: Floats) -> tuple[Indices, Floats]:
+    indices = np.flatnonzero(f)
+    return indices, f[indices]
