@@ -11,10 +11,10 @@ import warnings
 from types import ModuleType
 from typing import Any, NoReturn
 
+from qisls_cli import _parameters, _reproduce, _scores
 from qisls_cli._output import note
 
-COMMANDS: dict[str, ModuleType] = {
-}
+COMMANDS: dict[str, ModuleType] = {"scores": _scores, "parameters": _parameters, "reproduce": _reproduce}
 
 # What a shell reports for a process that SIGINT or SIGPIPE ended.
 _INTERRUPTED, _PIPE_CLOSED = 130, 141
@@ -68,7 +68,7 @@ def _parser() -> argparse.ArgumentParser:
     # No abbreviations: a later option would change what an earlier script's prefix means.
     parser = _Parser(
         prog="qisls",
-        description="Leverage scores with error bounds, and checks of the quantum-inspired algorithm for them.",
+        description="Leverage scores with error bounds, and checks of a quantum-inspired algorithm.",
         allow_abbrev=False,
     )
     parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")

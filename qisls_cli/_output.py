@@ -42,8 +42,8 @@ def progress(activity: str, every: float = 5.0) -> Iterator[None]:
 def atomic_output(path: Name, inputs: Iterable[Name] = ()) -> Iterator[BinaryIO]:
     """A binary file that replaces `path` if the block succeeds, and vanishes otherwise.
 
-    `path` may not be one of `inputs` ("-" is standard input) under any name. Enter the block before long work,
-    so that an unwritable path is refused first.
+    `path` may not be one of `inputs` ("-" is standard input) under any name. Enter the block before long
+    work, so that an unwritable path is refused first.
     """
     if any(_same_file(path, source) for source in inputs):
         raise ValueError(f"{path} is the input, which is never overwritten; choose another name")

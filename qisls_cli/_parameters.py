@@ -1,0 +1,89 @@
+"""`qisls parameters`: what the paper's theorems demand for a matrix, and whether they apply to it."""
+
+import argparse
+import math
+import textwrap
+from typing import Any
+
+from qisls_cli._arguments import fraction, integer
+from qisls_cli._memory import require_memory
+from qisls_cli._output import note, progress
+from qisls_cli._read import add_reading_arguments, read_matrix
+
+HELP = "say what the paper's theorems demand for a matrix, and whether they apply"
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("file", metavar="FILE", help="delimited text, .npy, .npz or Matrix Market; - for standard input")
+    add("-k", type=integer(1), required=True, help="the number of singular vectors")
+    add("--epsilon", type=fraction, required=True, metavar="E", help="the error allowed in each score")
+    add("--delta", type=fraction, required=True, metavar="D", help="the probability of failure allowed")
+    add_reading_arguments(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    from qisls_ref import paper_parameters
+    from qisls_ref._inputs import as_dense
+
+    data = read_matrix(args, args.file)
+    note(data.summary)
+    (m, n), k, epsilon, delta = data.matrix.shape, args.k, args.epsilon, args.delta
+    require_memory(4 * 8 * m * n, f"the dense SVD of a {m:,} x {n:,} matrix")
+    with progress("computing singular values"):
+        A = as_dense(data.matrix)
+        printed = paper_parameters(A, k, epsilon, delta)
+        kappa = _gap_condition(A, k, printed.kappa) if k < printed.rank else None
+        columns = {"as printed": printed}
+        if kappa is not None:
+            columns["corrected"] = paper_parameters(A, k, epsilon, delta, kappa=kappa)
+
+    print(f"A is {m} x {n}, of rank {printed.rank}; k = {k}, epsilon = {epsilon}, delta = {delta}.\n")
+    print(textwrap.fill(_verdict(k, printed.rank, kappa is not None), 100), end="\n\n")
+    print(_table(columns))
+    return 0
+
+
+def _gap_condition(A: Any, k: int, kappa: float) -> float | None:
+    """‖A‖ / √min(σ_k² − σ_{k+1}², s²), which stands in for κ = ‖A‖ / s when k < rank. None at a tie."""
+    import numpy as np
+
+    sigma = np.linalg.svd(A / np.abs(A).max(), compute_uv=False)
+    upper, lower = sigma[k - 1 : k + 1] / sigma[0]
+    if upper - lower <= max(A.shape) * np.finfo(np.float64).eps:
+        return None
+    return max(kappa, 1 / math.sqrt((upper - lower) * (upper + lower)))
+
+
+def _verdict(k: int, rank: int, has_gap: bool) -> str:
+    if k == rank:
+        return (
+            "Theorems 4 and 5 apply, since k equals the rank. With the p and xi below, each score is within "
+            "epsilon with probability about 1 - delta."
+        )
+    if k > rank:
+        return (
+            f"Theorems 4 and 5 do not apply: k exceeds the rank, so W has fewer than {k} nonzero singular "
+            f"values to divide by. The figures below guarantee nothing. Use -k {rank}."
+        )
+    if not has_gap:
+        return (
+            f"Theorems 4 and 5 do not apply: k is below the rank and singular values {k} and {k + 1} tie, so "
+            f"rank-{k} scores are not unique. The figures below guarantee nothing. Use -k {rank}."
+        )
+    return (
+        "Theorems 4 and 5 do not apply as printed, since k is below the rank. They hold for the "
+        f"rank-{k} scores with the corrected figures, whose kappa also covers the gap between singular "
+        f"values {k} and {k + 1}. For the full scores, use -k {rank}."
+    )
+
+
+def _table(columns: dict[str, Any]) -> str:
+    from decimal import Decimal  # p can exceed the range of a float
+
+    rows = [["", *columns], ["p", *(str(found.p) for found in columns.values())]]
+    rows.append(["", *(f"({Decimal(found.p):.2e})" for found in columns.values())])
+    for name in ("xi", "eta", "theta", "omega", "beta", "kappa"):
+        rows.append([name, *(f"{getattr(found, name):.6g}" for found in columns.values())])
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)

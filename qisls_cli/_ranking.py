@@ -1,0 +1,72 @@
+"""The CSV that `qisls scores` writes."""
+
+import csv
+import io
+import re
+import sys
+from collections.abc import Iterator, Sequence
+from typing import BinaryIO
+
+import numpy as np
+
+from qisls_cli._read._result import Label
+from qisls_ref._inputs import Floats, Indices
+
+_BLOCK_ROWS = 1 << 16
+_FORMULA = re.compile(r"[=+\-@＝＋－＠]")
+_SIGNED_NUMBER = re.compile(r"[+-][0-9]+(\.[0-9]+)?")
+
+
+def highest(scores: Floats, count: int) -> Indices:
+    """Highest first. Equal scores keep the file's order."""
+    return np.argsort(-scores, kind="stable")[:count]
+
+
+def write_csv(
+    file: BinaryIO, scores: Floats, numbers: Sequence[int], labels: Sequence[Label], top: int | None
+) -> None:
+    for text in _blocks(scores, numbers, labels, top):
+        file.write(text.encode())
+
+
+def print_csv(scores: Floats, numbers: Sequence[int], labels: Sequence[Label], top: int | None) -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):  # the locale's encoding may lack the labels' letters
+        sys.stdout.reconfigure(encoding="utf-8")
+    sys.stdout.writelines(_blocks(scores, numbers, labels, top))
+
+
+def _blocks(
+    scores: Floats, numbers: Sequence[int], labels: Sequence[Label], top: int | None
+) -> Iterator[str]:
+    yield _as_csv([[name] for name in _header(labels)])
+    order = np.arange(len(scores)) if top is None else highest(scores, top)
+    for start in range(0, len(order), _BLOCK_ROWS):
+        rows = order[start : start + _BLOCK_ROWS].tolist()
+        # Both spellings are the shortest that reads back as the same number.
+        values = scores[rows].tolist() if scores.dtype == np.float64 else list(map(str, scores[rows]))
+        texts = [[_as_text(label.values[i]) for i in rows] for label in labels]
+        yield _as_csv([[numbers[i] for i in rows], values, *texts])
+
+
+def _as_csv(columns: Sequence[Sequence[object]]) -> str:
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows(zip(*columns, strict=True))
+    return text.getvalue()
+
+
+def _header(labels: Sequence[Label]) -> list[str]:
+    """Distinct names, so that a user's own column "score" cannot shadow ours."""
+    names = ["row", "score"]
+    for label in labels:
+        name = base = _as_text(label.name) or "label"
+        copy = 1
+        while name.casefold() in map(str.casefold, names):
+            copy += 1
+            name = f"{base}_{copy}"
+        names.append(name)
+    return names
+
+
+def _as_text(label: str) -> str:
+    """A leading apostrophe keeps a spreadsheet from running the label as a formula."""
+    return f"'{label}" if _FORMULA.match(label) and not _SIGNED_NUMBER.fullmatch(label) else label

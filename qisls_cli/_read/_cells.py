@@ -1,0 +1,90 @@
+"""What one cell of text holds: a number, a missing value or words."""
+
+import math
+import re
+from collections.abc import Iterable
+from typing import Literal
+
+_MISSING = {
+    "",
+    "na",
+    "n/a",
+    "n.a.",
+    "nan",
+    "<na>",
+    "null",
+    "none",
+    "missing",
+    "\\n",
+    ".",
+    "..",
+    "-",
+    "–",
+    "—",
+    "?",
+}
+_SPREADSHEET_ERROR = re.compile(r"#(N/A|NV|[A-Z/0]+[!?])")
+_WORDS = {"true": 1.0, "false": 0.0, "wahr": 1.0, "falsch": 0.0, "vrai": 1.0, "faux": 0.0}
+_INFINITE = re.compile(r"[+-]?inf(inity)?", re.IGNORECASE)
+_WHOLE = re.compile(r"[+-]?\d+")
+_OTHER_MARK = {".": ",", ",": "."}
+# A plain space groups thousands only before a decimal mark: "100 200" may be two numbers.
+_NUMBER = {
+    mark: re.compile(
+        rf"[+\-−]?(?:(?:\d+(?:[{mark}]\d*)?|[{mark}]\d+)(?:[eE][+\-−]?\d+|[dD][+-]\d+)?"
+        rf"|[1-9]\d{{0,2}}([{other}'’\xa0\u202f])\d{{3}}(?:\1\d{{3}})*(?:[{mark}]\d+)?"
+        rf"|[1-9]\d{{0,2}}(?: \d{{3}})+[{mark}]\d+)"
+    )
+    for mark, other in _OTHER_MARK.items()
+}
+_TO_PYTHON = {
+    mark: str.maketrans(f"{mark}−dD", ".-ee", f"{other}'’\xa0\u202f ") for mark, other in _OTHER_MARK.items()
+}
+_QUANTITY = re.compile(
+    r"[(+\-−<>~≤≥']{0,2}\s*(?:[A-Z]{0,2}[$€£¥₹]|USD|EUR|GBP|CHF)?\s*[(+\-−]?"
+    r"(?:\d{1,3}(?:[.,'\s]\d{3}|,\d\d(?=,))+|\d+|(?=[.,]\d))(?:[.,]\d+)?(?:[eE][+-]?\d+)?"
+    r"(?:\s*[^\d\s]{1,5}|[+-][\d.eE+-]+[ij]\)?)?"
+)
+
+
+def parse(cell: str, decimal: str) -> float | None:
+    """The value of a stripped cell: NaN if it is missing, None if it is text."""
+    if "_" not in cell and _OTHER_MARK[decimal] not in cell:  # float() would read the label 2024_01
+        try:
+            return float(cell.replace(",", "."))
+        except ValueError:
+            pass
+    if is_missing(cell):
+        return math.nan
+    if _NUMBER[decimal].fullmatch(cell):
+        return float(cell.translate(_TO_PYTHON[decimal]))
+    return _WORDS.get(cell.lower())
+
+
+def kind(cell: str) -> Literal["number", "missing", "text"]:
+    """What the cell is before the decimal mark is known."""
+    if _NUMBER["."].fullmatch(cell) or _NUMBER[","].fullmatch(cell):
+        return "number"
+    if is_missing(cell):
+        return "missing"
+    return "number" if cell.lower() in _WORDS or _INFINITE.fullmatch(cell) else "text"
+
+
+def is_missing(cell: str) -> bool:
+    return cell.lower() in _MISSING or bool(_SPREADSHEET_ERROR.fullmatch(cell))
+
+
+def is_whole(cell: str) -> bool:
+    """Whether it is written as an integer, which 2.0 is not."""
+    return len(cell) < 20 and bool(_WHOLE.fullmatch(cell))
+
+
+def is_quantity(cell: str) -> bool:
+    """A number with a unit or in some other dress, such as $5, 12%, (3.5) or 70 kg. Dates are not."""
+    return len(cell) < 80 and bool(_QUANTITY.fullmatch(cell))
+
+
+def decimal_marks(cells: Iterable[str]) -> tuple[int, int]:
+    """How many cells are numbers only with a decimal point, and how many only with a decimal comma."""
+    fits = [(bool(_NUMBER["."].fullmatch(cell)), bool(_NUMBER[","].fullmatch(cell))) for cell in cells]
+    return fits.count((True, False)), fits.count((False, True))

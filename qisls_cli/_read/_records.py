@@ -1,0 +1,160 @@
+"""Cut text into the records of a table: find the delimiter, and set aside what is not a row."""
+
+import csv
+import re
+import warnings
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+from qisls_cli._read._cells import is_missing, kind
+from qisls_cli._read._options import DELIMITERS, Options
+
+_COMMENT = ("#", "%", "//")
+_TORN = re.compile(r"[\d.,+-]*\d[\s;|]+[+-]?\d[\d.,;|\seE+-]*")
+
+
+class Records(NamedTuple):
+    delimiter: str
+    """A space stands for any run of spaces and tabs."""
+    texts: list[str]
+    lines: list[int]
+    """The line of the file on which each record starts."""
+    comment: str
+    """The last comment above the first record, where numpy.savetxt puts the names."""
+
+
+def split(record: str, delimiter: str) -> list[str]:
+    if '"' not in record:
+        return record.split() if delimiter == " " else [cell.strip() for cell in record.split(delimiter)]
+    if delimiter == " ":  # R's write.table escapes a quote with a backslash
+        record = record.strip().replace("\t", " ").replace('\\"', '""')
+    return [cell.strip() for cell in next(csv.reader([record], delimiter=delimiter, skipinitialspace=True))]
+
+
+def head(texts: Iterable[str]) -> list[str]:
+    """Enough records to judge the layout by, however wide they are."""
+    sample: list[str] = []
+    size = 0
+    for text in texts:
+        if len(sample) >= 1000 or (len(sample) >= 12 and size > 100_000):
+            break
+        sample.append(text)
+        size += len(text)
+    return sample
+
+
+def usual_rows(rows: Iterable[list[str]]) -> list[list[str]]:
+    """Of the rows that hold a number, those of the most common length."""
+    rows = [row for row in rows if any(kind(cell) == "number" for cell in row)]
+    lengths = Counter(map(len, rows))
+    usual = max(lengths, key=lambda length: (lengths[length], length), default=0)
+    return [row for row in rows if len(row) == usual]
+
+
+def find_records(text: str, options: Options) -> Records:
+    lines = text.split("\n")
+    for ignored in options.ignore_lines or ():
+        for number in range(ignored.start, min(ignored.stop, len(lines) + 1)):
+            lines[number - 1] = ""
+    delimiter = options.delimiter
+    if hint := re.fullmatch(r'"?sep=(.)"?[,;\t]*', lines[0]):  # Excel's convention
+        delimiter, lines[0] = delimiter or hint[1], ""
+    sample = head(line for line in lines if line.strip() and not line.lstrip().startswith(_COMMENT))
+    if len(sample) < 2:  # every label may begin with #
+        sample += head(line for line in lines if re.match(r"#[^\s#]", line))
+    delimiter = delimiter or _find_delimiter(sample, options.decimal)
+    return _gather(lines, delimiter, usual_rows(split(line, delimiter) for line in sample))
+
+
+def _gather(lines: list[str], delimiter: str, usual: list[list[str]]) -> Records:
+    texts: list[str] = []
+    numbers: list[int] = []
+    comment, padding, resume, doubtful = "", f' \t\xa0\f"{delimiter}', 0, 0
+    labelled = sum(kind(row[0]) == "text" for row in usual) > len(usual) / 2
+    for i, line in enumerate(lines):
+        start = line.lstrip(padding)
+        if not start or i < resume:
+            continue
+        if start.startswith(_COMMENT) and line.lstrip().startswith(_COMMENT):
+            cells = split(line, delimiter)
+            if not _is_row(cells, len(usual[0]) if usual else 0, labelled):
+                comment = comment if texts else line
+                continue
+            doubtful = doubtful or (0 if is_missing(cells[0]) else i + 1)
+        if '"' in line and line.count('"') % 2:
+            resume = _end_of_record(lines, i, delimiter)
+            line = "\n".join(lines[i:resume])
+        texts.append(line)
+        numbers.append(i + 1)
+    if doubtful:
+        warnings.warn(
+            f"line {doubtful} starts like a comment but has the form of a row, and is read as one; "
+            f"--ignore-lines {doubtful} leaves it out",
+            stacklevel=1,
+        )
+    return Records(delimiter, texts, numbers, comment)
+
+
+def _is_row(cells: Sequence[str], width: int, labelled: bool) -> bool:
+    """Whether a line that starts like a comment is a row whose first cell is #N/A, or a label such as #12."""
+    if len(cells) != width:
+        return False
+    glued = re.match(r"[#%][^\s#]", cells[0])
+    return is_missing(cells[0]) or bool(labelled and glued and "number" in map(kind, cells[1:]))
+
+
+def _end_of_record(lines: list[str], start: int, delimiter: str) -> int:
+    """A quoted cell can span lines. A quote that is never closed must not swallow the rows below it."""
+    if '\\"' in lines[start]:
+        return start + 1
+    rest = (lines[i] for i in range(start, len(lines)))
+    reader = csv.reader(rest, delimiter=delimiter, skipinitialspace=True, strict=True)
+    try:
+        next(reader)
+    except csv.Error as error:
+        raise ValueError(
+            f"line {start + 1} opens a quote that is not properly closed; "
+            f"correct it, or pass --ignore-lines {start + 1}"
+        ) from error
+    return start + reader.line_num
+
+
+class _Fit(NamedTuple):
+    """How well a delimiter cuts the sample. Fits compare field by field, and the greater is better."""
+
+    intact: bool
+    """Most rows have no cell like "5;2", which a cut at the commas makes of 1,5;2,5."""
+    numbers: int
+    regular_rows: int
+
+
+def _find_delimiter(sample: list[str], decimal: str | None) -> str:
+    sample = sample[-200:]
+    fits = {mark: fit for mark in DELIMITERS.values() if (fit := _fit(sample, mark, decimal))}
+    spaces = fits.pop(" ", None)
+    if not fits:  # spaces, or a single column
+        return " " if spaces else "\t"
+    best = max(fits, key=fits.__getitem__)
+    fit = fits[best]
+    # Labels hold spaces and numbers ("Plot 7"), so finding more numbers is not enough for spaces to win.
+    if spaces and spaces.numbers >= fit.numbers and (not fit.intact or (best == "," and spaces[2] > fit[2])):
+        return " "
+    return best
+
+
+def _fit(sample: list[str], delimiter: str, decimal: str | None) -> _Fit | None:
+    if delimiter == decimal and not any('"' in line for line in sample):
+        return None
+    if delimiter != " " and not any(delimiter in line for line in sample):
+        return None
+    rows = [split(line, delimiter) for line in sample]
+    usual = usual_rows(rows)
+    if not usual or len(usual[0]) == 1:
+        return None
+    uncut = sum(len(row) == 1 and bool(kind(row[0]) == "number" or _TORN.fullmatch(row[0])) for row in rows)
+    if delimiter != " " and uncut > len(usual):  # the delimiter is only in a title or a stray line
+        return None
+    torn = sum(any(_TORN.fullmatch(cell) and kind(cell) == "text" for cell in row) for row in usual)
+    numbers = sum(kind(cell) == "number" for row in usual for cell in row)
+    return _Fit(torn <= len(usual) / 2, numbers, sum(len(row) == len(usual[0]) for row in rows))

@@ -1,0 +1,42 @@
+import csv
+import io
+from typing import NamedTuple
+
+import numpy as np
+import pytest
+
+from qisls_cli import main
+
+
+class Result(NamedTuple):
+    status: int
+    out: str
+    err: str
+
+    def column(self, name):
+        assert self.status == 0, self.err
+        return [row[name] for row in csv.DictReader(io.StringIO(self.out))]
+
+    @property
+    def scores(self):
+        return np.array(self.column("score"), dtype=float)
+
+    @property
+    def error(self):
+        """The message of a refusal, having checked its form."""
+        assert (self.status, self.out) == (2, ""), self.err
+        *before, last = self.err.splitlines()
+        assert last.startswith("qisls: error: ")
+        assert all(line.startswith(("read ", "rank ", "qisls: warning: ")) for line in before)
+        return last
+
+
+@pytest.fixture
+def qisls(capsys, tmp_path, monkeypatch):
+    """Run the command in this process, in an empty folder."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(*argv):
+        return Result(main(list(map(str, argv))), *capsys.readouterr())
+
+    return run
