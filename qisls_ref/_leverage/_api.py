@@ -1,31 +1,50 @@
-"""Leverage scores by a dense SVD, with Wedin's bound on its round-off."""
+"""The public call."""
 
-import warnings
 from typing import Any
 
 import numpy as np
 
 from .. import _inputs
+from . import _policy
+from ._matrix import wrap
 from ._result import Leverage
+from ._routes import hat_values, top_scores
+from ._scaling import NotFiniteError
 
 
-def leverage_scores(A: Any, k: int | None = None, *, tol: float | None = None, rng: _inputs.Seed = 0) -> Leverage:
-    """Rank-k leverage scores of A (hat values for k=None), with a bound on their error."""
-    A = _inputs.as_dense(A)
+def leverage_scores(
+    A: Any, k: int | None = None, *, tol: float | None = None, rng: _inputs.Seed = 0
+) -> Leverage:
+    """The leverage scores of the rows of A, with a bound on their error that includes round-off.
+
+    Args:
+        A: a real matrix: dense, any scipy.sparse format, or a memory map, which is read in blocks.
+        k: score the top k left singular vectors. None scores the whole column space, which gives the
+            diagonal of the hat matrix; the rank is then judged with every column at the same length.
+        tol: the largest acceptable distance ‖P̃ − P‖ between the computed and the true projector.
+            The default is 1e-6 in float64, and in float32 what its worst-case round-off allows.
+        rng: a seed or a Generator. Where the bound is randomised, it fails with probability at most 1e-6.
+
+    Warns:
+        UserWarning: if `tol` is not met, k exceeds the rank, or singular values k and k + 1 tie.
+    """
+    A = _inputs.as_matrix(A)
     k = None if k is None else _inputs.as_rank(k, A.shape)
-    tol = 1e-6 if tol is None else _inputs.as_positive("tol", tol)
-    noise = _inputs.noise_level(A.shape, A.dtype) * np.sqrt(min(A.shape))
-    largest = np.abs(A).max(axis=0)
-    U, s, _ = np.linalg.svd(A / np.where(largest > 0, largest, 1), full_matrices=False)
-    rank = int(np.sum(s > noise * s[0]))
-    if k is not None and k < rank:
-        rank = k
-        U, s, _ = np.linalg.svd(A / largest.max(), full_matrices=False)
-    elif k is not None and k > rank:
-        warnings.warn(f"k = {k} exceeds the rank, {rank}; giving the scores at the rank", stacklevel=2)
-    gap = s[rank - 1] - np.append(s, 0)[rank]
-    bound = float(4 * noise * s[0] / max(gap, 4 * noise * s[0])) if rank else 0.0
-    if bound > tol:
-        warnings.warn(f"reached an error bound of {bound:.1e}, not tol = {tol:.1e}", stacklevel=2)
-    scores = np.minimum(np.sum(U[:, :rank] ** 2, axis=1), 1) * A.any(axis=1)
-    return Leverage(scores, rank, float(scores.max()), bound)
+    generator = _inputs.as_generator(rng)
+    matrix = wrap(A)
+    goal = _policy.as_goal(tol, matrix.precision, A.shape)
+    try:
+        # Overflow and NaN are found in the results of the first pass, which saves a pass to look for them.
+        with np.errstate(all="ignore"):
+            found = (
+                hat_values(matrix, goal, generator) if k is None else top_scores(matrix, k, goal, generator)
+            )
+            scores = found.scores.astype(matrix.precision, copy=False)
+    except NotFiniteError:
+        found = None
+    if found is None:
+        _inputs.refuse_nonfinite(matrix.data)
+        _inputs.refuse_overflow()
+    bound = min(found.bound + float(np.finfo(matrix.precision).eps), 1.0)
+    _policy.warn(k, found.rank, bound, found.tied, goal, matrix.precision)
+    return Leverage(scores, found.rank, float(scores.max()), bound)
