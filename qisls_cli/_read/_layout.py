@@ -5,10 +5,12 @@ from collections import Counter
 from typing import NamedTuple
 
 from qisls_cli._read._cells import is_quantity, is_whole, kind
-from qisls_cli._read._numeric_header import is_header
+from qisls_cli._read._numeric_header import counts_rows, is_header
 from qisls_cli._read._records import Records, head, split, usual_rows
 
 _INDEX_NAME = re.compile(r"|#|Unnamed: 0(\.\d+)*|\.\.\.1|row\.?names")
+# A title cut at its spaces can pass for names, and its year for data.
+_SENTENCE = re.compile(r"[A-Z][a-z]+( \d{4})?( [a-z]{2,})+( [A-Za-z]+)*( \d{4})?[.:]? *")
 
 
 class Layout(NamedTuple):
@@ -26,6 +28,8 @@ class Layout(NamedTuple):
 class _Sample(NamedTuple):
     records: Records
     rows: list[list[str]]
+    first: int
+    """The first row that is not a sentence."""
     body: list[list[str]]
     width: int
     """Without the empty cells that trailing delimiters add."""
@@ -42,60 +46,68 @@ def find_layout(records: Records, header: bool | None) -> Layout:
     top = None if header is False else _worded_header(sample)
     if top is not None:
         return _under_header(sample, top, top + 1 + _is_second_header(sample, top + 1))
-    top = next((i for i in range(len(sample.rows)) if not _is_title(sample, i)), 0)
+    top = next((i for i in range(sample.first, len(sample.rows)) if not _is_title(sample, i)), sample.first)
     if header or (header is None and _is_header(sample, top)):
         return _under_header(sample, top, top + 1)
-    if top and header is None and _could_be_names(sample, top - 1):
+    if top > sample.first and header is None and _could_be_names(sample, top - 1):
         _refuse_mismatch(sample, top - 1)
-    names = split(records.comment.lstrip().lstrip("#%/"), records.delimiter)
-    named = top == 0 and len(names) == sample.width and all(kind(name) != "number" for name in names)
-    if named and any(names):
-        return Layout(len(sample.body[0]), _padded(names, len(sample.body[0])), None, top, _unnamed(names))
-    quoted = all(re.fullmatch(r'\s*"[^"]*"[^"]+', text) for text in records.texts[top : len(sample.rows)])
-    # write.table(col.names = FALSE) quotes the row names and nothing else.
-    return Layout(len(sample.body[0]), [], None, top, int(quoted and is_whole(sample.body[0][0])))
+    width = len(sample.body[0])
+    names = sample.rows[top - 1] if top else split(records.comment.lstrip().lstrip("#%/"), records.delimiter)
+    if len(names) == sample.width and all(names[1:]) and any(names) and "number" not in map(kind, names):
+        return Layout(width, _padded(names, width), None, top, _unnamed(names))
+    return Layout(width, [], None, top, int(_quotes_first_only(sample, top) and is_whole(sample.body[0][0])))
 
 
 def _sample(records: Records) -> _Sample:
     if not records.texts:
         raise ValueError("there is no data in it")
-    rows = [split(text, records.delimiter) for text in head(records.texts)]
-    body = usual_rows(rows)
+    texts = head(records.texts)
+    rows = [split(text, records.delimiter) for text in texts]
+    first = 0
+    while _SENTENCE.fullmatch(texts[first]) and not _SENTENCE.fullmatch(texts[-1]):
+        first += 1
+    body = usual_rows(rows[first:])
     if not body:
         raise ValueError(
-            f"found no row with a number in it (line {records.lines[len(rows) - 1]} is "
-            f"{records.texts[len(rows) - 1][:60]!r}); if there are some, name the --delimiter"
+            f"found no row with a plain number in it (line {records.lines[len(rows) - 1]} is "
+            f"{texts[-1][:60]!r}); if there are some, name the --delimiter"
         )
     kinds = [Counter(map(kind, column)) for column in zip(*body, strict=True)]
     numeric = [j for j, count in enumerate(kinds) if count["number"] >= max(count["text"], 1)]
-    return _Sample(records, rows, body, max(map(_length, body)), numeric)
+    return _Sample(records, rows, first, body, max(map(_length, body)), numeric)
 
 
 def _worded_header(sample: _Sample) -> int | None:
     """The row of words that names the columns, if one comes before the data."""
-    candidates = []
-    half, spaced = len(sample.numeric) / 2, sample.records.delimiter == " "
-    for i, row in enumerate(sample.rows):
-        if sample.cells(i, "number") > half and len(row) >= sample.width - 1:
+    rows, lines, candidates = sample.rows, sample.records.lines, []
+    for i in range(sample.first, len(rows)):
+        if sample.cells(i, "number") > len(sample.numeric) / 2 and len(rows[i]) >= sample.width - 1:
             break
-        if "number" in map(kind, row) or all(map(is_quantity, filter(None, row))):
-            continue
-        if len(row) == sample.width - 1 == _length(row):
-            if _has_row_names(sample, i) is not False:
-                candidates.append(i)
-        elif sample.cells(i, "text") > half and (
-            len(row) == sample.width or (len(row) > sample.width and not spaced)
-        ):
+        if _is_worded(sample, i):
             candidates.append(i)
-    exact = [i for i in candidates if _length(sample.rows[i]) == sample.width]
-    candidates = exact or candidates
+    candidates = [i for i in candidates if _length(rows[i]) == sample.width] or candidates
     if not candidates:
         return None
-    # Of a run of such rows take the first, so that a row of bad cells is not mistaken for the header.
-    top, lines = candidates[-1], sample.records.lines
+    # Of a run of full rows take the first, so that a row of bad cells is not mistaken for the header.
+    top = candidates[-1]
     while top - 1 in candidates and lines[top - 1] == lines[top] - 1:
+        if _filled(rows[top - 1]) < min(_filled(rows[top]), sample.width - 1):
+            break
         top -= 1
     return top
+
+
+def _is_worded(sample: _Sample, i: int) -> bool:
+    row = sample.rows[i]
+    if "number" in map(kind, row):
+        return False
+    if len(row) == sample.width - 1 == _length(row):
+        return _has_row_names(sample, i) is not False
+    if len(row) < sample.width or (len(row) > sample.width and sample.records.delimiter == " "):
+        return False
+    corner = next((j for j, cell in enumerate(row) if cell), 0)
+    names = [row[j] for j in sample.numeric if j >= corner]
+    return sum(kind(name) == "text" for name in names) > len(names) / 2 and not all(map(is_quantity, names))
 
 
 def _is_second_header(sample: _Sample, i: int) -> bool:
@@ -117,7 +129,9 @@ def _is_title(sample: _Sample, i: int) -> bool:
     if kinds["number"]:  # "Survey 2024"
         misfit = not sample.width - 1 <= len(row) <= len(sample.body[0])
         return misfit and 0 in sample.numeric and kinds["text"] >= kinds["number"]
-    return len(row) != len(sample.body[0]) or _filled(row) <= max(1, sample.width / 2) < sample.width
+    if len(row) != len(sample.body[0]):
+        return True
+    return _filled(row) <= sample.width / 2 and not row[sample.width - 1]  # padded by a spreadsheet
 
 
 def _could_be_names(sample: _Sample, i: int) -> bool:
@@ -132,12 +146,10 @@ def _is_header(sample: _Sample, top: int) -> bool:
     if not below or len(row) < sample.width - 1:
         return False
     short = len(row) < sample.width
-    verdict = is_header(
-        _padded([""] * short + row, len(below[0])),
-        below,
-        sample.numeric,
-        quoted=texts[top].count('"') >= 2 * _filled(row) > texts[top + 1].count('"'),
-    )
+    quoted = texts[top].count('"') >= 2 * _filled(row) > texts[top + 1].count('"')
+    if quoted and not any("," in cell for cell in row):
+        return True  # R quotes names and not numbers; a comma is quoted in either
+    verdict = is_header(_padded([""] * short + row, len(below[0])), below, sample.numeric)
     if verdict is None and not short:
         raise ValueError(
             f"line {sample.records.lines[top]} ({texts[top][:40]!r}) could be the names of the columns "
@@ -161,15 +173,20 @@ def _has_row_names(sample: _Sample, top: int) -> bool | None:
     first = [row[0] for row in sample.rows[top + 1 :] if len(row) == len(sample.body[0])]
     if not first:
         return False
-    header, last = sample.records.texts[top], sample.records.texts[len(sample.rows) - 1]
-    if 0 not in sample.numeric or last.startswith('"'):
+    if 0 not in sample.numeric or _quotes_first_only(sample, top + 1):
         return True
     if not all(map(is_whole, first)) or len(set(first)) < len(first):
         return False
-    counts = list(map(int, first)) in (list(range(len(first))), list(range(1, len(first) + 1)))
+    header, counts = sample.records.texts[top], counts_rows(first)
     if header.startswith(('"', " ")) or (counts and sample.width > 2):
         return True
-    return False if sample.width == 2 and " " in header else None
+    return False if sample.width == 2 and " " in header and not counts else None
+
+
+def _quotes_first_only(sample: _Sample, start: int) -> bool:
+    """R's write.table quotes the row names and not the numbers."""
+    texts = sample.records.texts[start : len(sample.rows)]
+    return all(re.fullmatch(r'\s*"[^",]*"[^"]+', text) for text in texts)
 
 
 def _unnamed(names: list[str]) -> int:

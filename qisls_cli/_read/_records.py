@@ -74,7 +74,8 @@ def _gather(lines: list[str], delimiter: str, usual: list[list[str]]) -> Records
     labelled = sum(kind(row[0]) == "text" for row in usual) > len(usual) / 2
     for i, line in enumerate(lines):
         start = line.lstrip(padding)
-        if not start or i < resume:
+        # In a table of one column, "" is how pandas writes a missing value.
+        if i < resume or not (start or (line == '""' and usual and len(usual[0]) == 1)):
             continue
         if start.startswith(_COMMENT) and line.lstrip().startswith(_COMMENT):
             cells = split(line, delimiter)
@@ -148,6 +149,8 @@ def _fit(sample: list[str], delimiter: str, decimal: str | None) -> _Fit | None:
         return None
     if delimiter != " " and not any(delimiter in line for line in sample):
         return None
+    if delimiter == "," and any(re.fullmatch(r'"[^"]*" +-?\d+,\d+', line) for line in sample):
+        return None  # "Oslo" 1,5
     rows = [split(line, delimiter) for line in sample]
     usual = usual_rows(rows)
     if not usual or len(usual[0]) == 1:

@@ -17,7 +17,7 @@ from qisls_cli._read._options import DELIMITERS, Options
 from qisls_cli._read._records import Records, find_records, head, split
 from qisls_cli._read._result import Data, Label
 from qisls_cli._read._select import listing, select_columns
-from qisls_cli._read._suspects import is_total_row, warn_of_identifiers
+from qisls_cli._read._suspects import total_rows, warn_of_identifiers
 
 
 def read_table(text: str, encoding: Encoding, options: Options) -> Data:
@@ -36,7 +36,7 @@ def _read(records: Records, layout: Layout, encoding: Encoding, options: Options
     body, numeric, textual, matrix, texts = _convert(records, layout, options)
     names = [name or f"column {j + 1}" for j, name in enumerate(layout.names or [""] * layout.width)]
     kept = np.ones(len(matrix), dtype=bool)
-    kept[-1] = not is_total_row(matrix, [column[-1] for column in texts], body.lines[-1])
+    kept[total_rows(matrix, texts, body.lines)] = False
     incomplete = _incomplete_rows(matrix, kept, body, numeric, options.drop_missing)
     kept &= ~incomplete
     if not kept.all():
@@ -92,7 +92,7 @@ def _convert(
             for j in sorted(set(range(width)) - set(numeric))
             if j < layout.row_names or roles[j] != "numbers"
         ]
-        decimal = options.decimal or find_decimal([columns[j] for j in numeric], records, layout.start)
+        decimal = options.decimal or find_decimal(columns, numeric, records, layout.start)
         required = max((j + 1 for j in range(width) if _is_required(j, roles, rows)), default=0)
         body = Body(texts, lines, records.delimiter, decimal, titles, required)
         require_memory(len(texts) * (16 * len(numeric) + 64 * len(others)), f"a table of {len(texts):,} rows")
@@ -163,4 +163,8 @@ def _describe(records: Records, layout: Layout, decimal: str, encoding: Encoding
     facts.append("no header" if layout.header is None else f"header on line {records.lines[layout.header]}")
     if skipped := [str(records.lines[i]) for i in range(layout.start) if i != layout.header]:
         facts.append(f"skipped as headings: line {listing(skipped)}")
+    # Say so, because below a gap a row's number no longer follows from its line.
+    spanned = records.lines[-1] - records.lines[layout.start]
+    if gaps := spanned - sum(text.count("\n") + 1 for text in records.texts[layout.start : -1]):
+        facts.append(f"skipped between rows: {gaps:,} empty, comment or ignored line(s)")
     return facts

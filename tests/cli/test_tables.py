@@ -158,6 +158,16 @@ def test_what_savetxt_writes_reads_back_exactly(read, tmp_path_factory, matrix, 
         ("Al,1990,2001\nBo,1985,2003\n", [[1990, 2001], [1985, 2003]]),
         ("gene,1,2,3\ng1,5,0,7\ng2,3,9,1\n", [[5, 0, 7], [3, 9, 1]]),
         ("400,402,404,406,408\n.1,.5,.2,.7,.3\n", [[0.1, 0.5, 0.2, 0.7, 0.3]]),
+        ("400nm,450nm\n1,2\n", [[1, 2]]),
+        ("time,0.5,2.5\n7,1.5,2\n", [[7, 1.5, 2]]),
+        ("drive,x\n4wd,1\n4wd,2\nfwd,3\nrwd,4\n", [[1], [2], [3], [4]]),
+        (",a\n0,-4\n1,17\n", [[-4], [17]]),
+        ('"";"a"\n"1";0,5\n"2";7\n', [[0.5], [7]]),
+        ('"a"\n"Oslo" 0,5\n"Rome" 7,5\n', [[0.5], [7.5]]),
+        ("Results for 2024\n2010 2011 2012\n1 5 3\n", [[1, 5, 3]]),
+        ('Annual Report\n"3.5","1"\n"2.5","4"\n', [[3.5, 1], [2.5, 4]]),
+        ('"A, b","0,5"\nC,"1,5"\n', [[0.5], [1.5]]),
+        ("0,1,2,3,4,5\n9,4,7,7,1,0\n", [[9, 4, 7, 7, 1, 0]]),
         ("x\n1\n2.5\n", [[1], [2.5]]),
         ('"x"\n"1" 0.5\n"2" 2.5\n', [[0.5], [2.5]]),
         ("Readings\n1,0.5\n2,2.5\n1,7\n", [[1, 0.5], [2, 2.5], [1, 7]]),
@@ -176,6 +186,10 @@ def test_small_cases(read, content, expected):
         ("0,1,2\n5,3,8\n", "line 1 .*--header or --no-header", "--header", [[5, 3, 8]]),
         ("0,1,2\n5,3,8\n", "line 1 .*--header or --no-header", "--no-header", [[0, 1, 2], [5, 3, 8]]),
         ("10,25,7\n" + FRACTIONS, "line 1 .*--header", "--header --use 2", [[1.5], [3.5], [0.5]]),
+        ("odd,90,70\nr1,1,2\nr2,3,1\nr3,2,2\n", "line 1 .*--header", "--header --use 70", [[2], [1], [2]]),
+        ("n,$1,$2\nBo,3,4\n", "line 1 .*--header", "--header", [[3, 4]]),
+        ("950\t1\n1.234\t2\n", "line 2: .*'1.234'.*--decimal", "--decimal ,", [[950, 1], [1234, 2]]),
+        ('x\n1\n""\n2\n', "line 3, column 'x': .*missing", "--drop-missing", [[1], [2]]),
         ("1.5,oops\n2,3\n", "line 1 .*--header", "--header", [[2, 3]]),
         (",2.5\n7,3\n4,1\n", "line 1 .*--no-header", "--no-header --drop-missing", [[7, 3], [4, 1]]),
         ("x\n1,5\n2,25\n", "line 2: '1,5' .*--decimal comma", "--decimal comma", [[1.5], [2.25]]),
@@ -210,7 +224,7 @@ def test_a_refusal_names_the_place_and_an_option_that_works(read, content, messa
     ("content", "options", "message"),
     [
         ("", "", "no data"),
-        ("x,y\n", "", "no row with a number"),
+        ("x,y\n", "", "no row with a plain number"),
         ("1,2\n", "--header", "no data below"),
         ("x,y\n1,\n,2\n", "--drop-missing", "every row has a missing value"),
         ("x,y,z\n1,2\n3,4\n", "", "line 2 has 2 cell"),
@@ -234,11 +248,13 @@ def test_other_refusals(read, content, options, message):
     [
         (CLEAN.encode("cp1252"), "read as Windows-1252", A),
         (CLEAN + "Total,1239.25,8.5\n", "line 5 sums up the rows above it, and is left out", A),
+        (CLEAN + "Sum,1239,8.5\nMean,413.1,\n", "line [56] sums up", A),
+        ("date,x\n45322,5\n", "'date' may only identify", [[45322, 5]]),
         (CLEAN + "Total,7,7\n", "line 5 may be a row of totals", [*A, [7, 7]]),
         (CLEAN.replace("Bo b", "#12"), "line 3 starts like a comment", A),
         ("n,x\n#1,5\n#2,6\n", "line 2 starts like a comment", [[5], [6]]),
         ("x,y,z\n1,,2\n3,NA,5\n", "no values: column 'y'", [[1, 2], [3, 5]]),
-        ("id,x\n1,5\n2,6\n", "'id' may only number the rows", [[1, 5], [2, 6]]),
+        ("id,x\n1,5\n2,6\n", "'id' may only identify the rows", [[1, 5], [2, 6]]),
     ],
 )
 def test_a_judgement_that_could_be_wrong_comes_with_a_warning(read, content, message, expected):
@@ -251,6 +267,12 @@ def test_labels_keep_their_quotes_marks_and_line_breaks(read):
     assert data.row_labels[0].values == ["a;\n\n# b", 'say "1,5."', '5" disk', "NA"]
     assert data.matrix.tolist() == [[1.5], [2], [3], [4]]
     assert read("имя,x\nЯ,1\n".encode("cp1251"), "--encoding", "cp1251").row_labels == [("имя", ["Я"])]
+
+
+def test_the_summary_tells_what_was_passed_over(read):
+    summary = read("Title\nx;y\n1,5;2\n;\n3;NA\n4;5\n", "--drop-missing").summary
+    for fact in ("2 x 2", "decimal comma", "headings: line 1", "between rows: 1 ", "missing values: line 5"):
+        assert fact in summary
 
 
 def test_use_takes_names_positions_and_ranges(read):
