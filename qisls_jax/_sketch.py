@@ -41,19 +41,19 @@ class Sketch:
         with self.model._precision():
             return _S(self.model, self._checked(rows), self.columns, self.column_frequencies)
 
-    def U(self, rows: Any = None) -> Array:
-        """The given rows of Û (default: all)."""
-        with self.model._precision():
-            return _U(self, self._checked(rows))
-
-    def scores(self, rows: Any = None, *, xi: Any = None, eta: float = DEFAULT_ETA, key: Any = None) -> Array:
-        """ℓ̃ for the given rows (default: all). With `xi`, Lemma 5 estimates the products and needs `key`."""
+    def U(self, rows: Any = None, *, xi: Any = None, eta: float = DEFAULT_ETA, key: Any = None) -> Array:
+        """The given rows of Û (default: all). With `xi`, Lemma 5 estimates them, which needs `key`."""
         with self.model._precision():
             if xi is None:
-                return _exact_scores(self, self._checked(rows))
+                return _exact_U(self, self._checked(rows))
             check_key(key)
             groups, size = plan(xi, eta)
-            return _estimated_scores(key, self, self._checked(rows), groups, as_count(size, self.W.dtype))
+            return _estimated_U(key, self, self._checked(rows), groups, as_count(size, self.W.dtype))
+
+    def scores(self, rows: Any = None, *, xi: Any = None, eta: float = DEFAULT_ETA, key: Any = None) -> Array:
+        """ℓ̃ for the given rows (default: all). The other arguments are as for `U`."""
+        with self.model._precision():
+            return _squared_norms(self.U(rows, xi=xi, eta=eta, key=key))
 
     def coherence(self, *, xi: Any = None, eta: float = DEFAULT_ETA, key: Any = None) -> Array:
         """The largest score. It queries every row."""
@@ -83,7 +83,7 @@ def _S(A: SampleModel, rows: Array | None, columns: Array, f: Array) -> Array:
 
 
 @jax.jit
-def _U(sketch: Sketch, rows: Array | None) -> Array:
+def _exact_U(sketch: Sketch, rows: Array | None) -> Array:
     # The scalings go into the small factor, so that all rows cost one product.
     factor = (
         jnp.sqrt(sketch.column_frequencies)[:, None] * sketch.V * (sketch.model.norm / sketch.sigma)[None]
@@ -92,23 +92,23 @@ def _U(sketch: Sketch, rows: Array | None) -> Array:
 
 
 @jax.jit
-def _exact_scores(sketch: Sketch, rows: Array | None) -> Array:
-    return jnp.sum(_U(sketch, rows) ** 2, axis=-1)
+def _squared_norms(U: Array) -> Array:
+    return jnp.sum(U * U, axis=-1)  # step 4
 
 
 @functools.partial(jax.jit, static_argnums=3)
-def _estimated_scores(key: Array, sketch: Sketch, rows: Array | None, groups: int, size: Array) -> Array:
-    A = sketch.model
+def _estimated_U(key: Array, sketch: Sketch, rows: Array | None, groups: int, size: Array) -> Array:
+    A, k = sketch.model, len(sketch.sigma)
     rows = jnp.arange(A.shape[0]) if rows is None else rows
 
-    def block_scores(key: Array, rows: Array) -> Array:
+    def estimate(key: Array, rows: Array) -> Array:
         S = _S(A, rows, sketch.columns, sketch.column_frequencies)
         t = median_of_means(key, S, sketch.V, groups, size)  # step 2
-        return jnp.sum((t / sketch.sigma[None]) ** 2, axis=1)  # steps 3 and 4
+        return t / sketch.sigma[None]  # step 3
 
     blocks = min(rows.size, -(-rows.size * groups * sketch.V.size // _BLOCK_ENTRIES))
     if blocks <= 1:
-        return block_scores(key, rows.ravel()).reshape(rows.shape)
+        return estimate(key, rows.ravel()).reshape(*rows.shape, k)
     padded = jnp.pad(rows.ravel(), (0, -rows.size % blocks)).reshape(blocks, -1)
-    scores = jax.lax.map(lambda block: block_scores(*block), (jax.random.split(key, blocks), padded))
-    return scores.ravel()[: rows.size].reshape(rows.shape)
+    U = jax.lax.map(lambda block: estimate(*block), (jax.random.split(key, blocks), padded))
+    return U.reshape(-1, k)[: rows.size].reshape(*rows.shape, k)

@@ -14,7 +14,7 @@ def exact_scores(A: Any, k: int | None = None) -> Floats:
     """Squared row norms of the top k left singular vectors of A (default: all, up to the numerical rank)."""
     A = _inputs.as_dense(A)
     k = None if k is None else _inputs.as_rank(k, A.shape)
-    noise = max(A.shape) * np.finfo(np.float64).eps
+    noise = _inputs.rank_level(A.shape)
 
     # The column space ignores the columns' units, so the rank is judged with each at unit length.
     largest = np.abs(A).max(axis=0)

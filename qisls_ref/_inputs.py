@@ -226,6 +226,11 @@ def refuse_overflow() -> NoReturn:
     raise ValueError("the Frobenius norm of A overflows; scale A down, which changes no score")
 
 
+def rank_level(shape: tuple[int, ...]) -> float:
+    """The usual max(m, n)·eps for the numerical rank in float64, plus the rounding of A's own entries."""
+    return (4 + max(shape)) * float(np.finfo(np.float64).eps)
+
+
 def noise_level(shape: tuple[int, ...], dtype: Any) -> float:
     """A singular value of W below this multiple of ‖W‖_F is round-off, and is not divided by.
 

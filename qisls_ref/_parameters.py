@@ -40,7 +40,7 @@ def paper_parameters(
         _inputs.refuse_zero()
     sigma = np.linalg.svd(A / np.abs(A).max(), compute_uv=False)
     sigma /= sigma[0]
-    rank = int(np.sum(sigma > max(A.shape) * np.finfo(np.float64).eps))
+    rank = int(np.sum(sigma > _inputs.rank_level(A.shape)))
     kappa = float(1 / sigma[rank - 1]) if kappa is None else _inputs.as_positive("kappa", kappa)
     if kappa < 1:
         raise ValueError(f"kappa is a condition number, so it must be at least 1, not {kappa}")

@@ -35,25 +35,27 @@ class Sketch:
         """The given rows of S (default: all)."""
         return rows_of_S(self.model, self._checked(rows), self.columns, self.column_frequencies)
 
-    def U(self, rows: Any = None) -> Floats:
-        """The given rows of Û (default: all)."""
-        return self.S(rows) @ self.V / self.sigma
+    def U(
+        self, rows: Any = None, *, xi: float | None = None, eta: float = DEFAULT_ETA, rng: Seed | None = None
+    ) -> Floats:
+        """The given rows of Û (default: all). With `xi`, Lemma 5 estimates them, which needs `rng`."""
+        rows = self._checked(rows)
+        groups, size = (1, 0) if xi is None else estimator_plan(xi, eta)
+        generator = None if xi is None else as_generator(rng)
+        t = np.empty((rows.size, len(self.sigma)))
+        step = max(1, _BLOCK_ENTRIES // (groups * len(self.columns)))
+        for start in range(0, rows.size, step):  # step 2
+            block = slice(start, start + step)
+            S = rows_of_S(self.model, rows.ravel()[block], self.columns, self.column_frequencies)
+            t[block] = S @ self.V if generator is None else median_of_means(S, self.V, groups, size, generator)
+        return (t / self.sigma).reshape(rows.shape + self.sigma.shape)  # step 3
 
     def scores(
         self, rows: Any = None, *, xi: float | None = None, eta: float = DEFAULT_ETA, rng: Seed | None = None
     ) -> Floats:
-        """ℓ̃ for the given rows (default: all). With `xi`, Lemma 5 estimates the products and needs `rng`."""
-        rows = self._checked(rows)
-        groups, size = (1, 0) if xi is None else estimator_plan(xi, eta)
-        generator = None if xi is None else as_generator(rng)
-        scores = np.empty(rows.size)
-        step = max(1, _BLOCK_ENTRIES // (groups * len(self.columns)))
-        for start in range(0, rows.size, step):
-            S = self.S(rows.ravel()[start : start + step])
-            t = S @ self.V if generator is None else median_of_means(S, self.V, groups, size, generator)  # 2
-            U = t / self.sigma  # step 3
-            scores[start : start + step] = np.sum(U * U, axis=1)  # step 4
-        return scores.reshape(rows.shape)
+        """ℓ̃ for the given rows (default: all). The other arguments are as for `U`."""
+        U = self.U(rows, xi=xi, eta=eta, rng=rng)
+        return np.sum(U * U, axis=-1)  # step 4
 
     def coherence(
         self, *, xi: float | None = None, eta: float = DEFAULT_ETA, rng: Seed | None = None

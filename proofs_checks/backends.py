@@ -1,0 +1,118 @@
+"""One way to call any implementation, whether it takes `rng=` like qisls_ref or `key=` like qisls_jax."""
+
+import contextlib
+import functools
+import importlib
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+
+import qisls_ref
+
+BUILT_IN = {"ref": "qisls_ref", "jax": "qisls_jax"}
+REQUIRED = ("SampleModel", "qisvd", "qisls", "leverage_scores")
+SIDE = 12  # generated matrices fit this square, so that JAX compiles for one shape
+BATCH = 16  # trials vmapped together, for the same reason
+
+
+@dataclass(frozen=True)
+class Backend:
+    name: str
+    module: ModuleType
+    compiled: bool  # takes `key=`, and composes with jax.vmap
+
+    def scope(self) -> contextlib.AbstractContextManager[Any]:
+        """The context in which every check runs."""
+        if not self.compiled:
+            return contextlib.nullcontext()
+        import jax
+
+        return jax.enable_x64(True)
+
+    def random(self, seed: int) -> dict[str, Any]:
+        """The keyword argument that seeds one call."""
+        if not self.compiled:
+            return {"rng": seed}
+        import jax
+
+        return {"key": jax.random.key(seed)}
+
+    def split(self, seed: dict[str, Any]) -> list[dict[str, Any]]:
+        """Two independent seeds from one."""
+        if not self.compiled:
+            return [{"rng": 2 * seed["rng"] + half} for half in (0, 1)]
+        import jax
+
+        return [{"key": key} for key in jax.random.split(seed["key"])]
+
+    def oracle(self, name: str) -> Callable[..., Any]:
+        """`exact_scores` or `paper_parameters`, which a JAX-style backend leaves to qisls_ref."""
+        return getattr(self.module if hasattr(self.module, name) else qisls_ref, name)
+
+    def padded(self, A: np.ndarray) -> np.ndarray:
+        """A with zeros added up to SIDE, if that saves a compilation. Zero lines are never drawn."""
+        if not self.compiled or max(A.shape) > SIDE:
+            return A
+        return np.pad(A, [(0, SIDE - length) for length in A.shape])
+
+    def repeat(self, call: Callable[..., Any], trials: int, rng: np.random.Generator) -> list[np.ndarray]:
+        """Run `call(**seed)` independently `trials` times, and stack each array of the tuple that it returns.
+
+        Arrays of uneven size are filled out with zeros. A trial that is refused for its rank is all NaN.
+        """
+        seeds = rng.integers(2**62, size=-(-trials // BATCH) * BATCH)
+        if self.compiled:
+            return [field[:trials] for field in _vmapped(call, seeds)]
+        return _looped(call, seeds[:trials].tolist())
+
+
+class AlwaysRefused(Exception):
+    """Every trial ended in the refusal of a k above the rank of W."""
+
+
+@functools.cache
+def load_backend(name: str) -> Backend:
+    """Import `ref`, `jax` or a module by name. Raises ValueError if it cannot be judged."""
+    try:
+        module = importlib.import_module(BUILT_IN.get(name, name))
+    except Exception as error:
+        raise ValueError(f"cannot import the backend {name!r}: {type(error).__name__}: {error}") from error
+    if missing := [function for function in REQUIRED if not callable(getattr(module, function, None))]:
+        raise ValueError(f"the backend {name!r} lacks {', '.join(missing)}; it must export qisls_ref's names")
+    compiled = any("key" in inspect.signature(getattr(module, f)).parameters for f in REQUIRED[1:])
+    return Backend(name, module, compiled)
+
+
+def _vmapped(call: Callable[..., Any], seeds: np.ndarray) -> list[np.ndarray]:
+    import jax
+
+    # No outer jit: it would compile again for every matrix, where the backend's own kernels are cached.
+    batched = jax.vmap(lambda seed: call(key=jax.random.key(seed)))
+    batches = [batched(batch) for batch in seeds.reshape(-1, BATCH)]
+    return [np.concatenate([np.asarray(part) for part in field]) for field in zip(*batches, strict=True)]
+
+
+def _looped(call: Callable[..., Any], seeds: list[int]) -> list[np.ndarray]:
+    results, refusal = {}, None
+    for trial, seed in enumerate(seeds):
+        try:
+            results[trial] = [np.asarray(part) for part in call(rng=seed)]
+        except ValueError as error:
+            if "rank" not in str(error):
+                raise
+            refusal = error
+    if not results:
+        raise AlwaysRefused(str(refusal))
+    fields = []
+    for parts in zip(*results.values(), strict=True):
+        shape = [max(lengths) for lengths in zip(*(part.shape for part in parts), strict=True)]
+        field = np.full((len(seeds), *shape), np.nan)
+        field[list(results)] = 0
+        for trial, part in zip(results, parts, strict=True):
+            field[trial, *map(slice, part.shape)] = part
+        fields.append(field)
+    return fields

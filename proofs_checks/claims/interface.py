@@ -1,0 +1,117 @@
+"""The public functions as a whole: every form of input, the oracle, and the paper's parameters."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+
+from ..comparisons import Checks, equal, true
+from ..ledger import Run, claim
+from ..linalg import EPS, gamma, length
+from ..quantities import Instance
+from ..strategies import Case, cases
+from .inner_products import ENDLESS
+
+
+def _scores_and_noise(t: Instance) -> tuple[np.ndarray, float]:
+    """The rank-k scores, and their round-off by the sin θ theorem."""
+    t.require_gap()
+    return length(t.U_k) ** 2, t.gamma * t.F * 2 * t.sigma_A[t.k - 1] / t.gap
+
+
+def _on_matrix(case: Case) -> list[Case]:
+    return [case]
+
+
+@claim(
+    "algorithm-2",
+    "With endless draws, qisls and a sketch return the rank-k scores of the rows asked for, in the order asked.",
+    "sampled",
+    given=cases("gap"),
+    on_matrix=_on_matrix,
+    group="sketches",
+)
+def endless(case: Case, run: Run) -> Checks:
+    t, backend, rng = Instance(case), run.backend, run.rng(case)
+    ell, noise = _scores_and_noise(t)
+    A, rows = backend.padded(case.A), rng.integers(t.m, size=5)
+    given = A.copy()
+
+    def call(**seed: Any) -> tuple[Any, ...]:
+        sketch, qisls = backend.module.qisvd(given, t.k, ENDLESS, **seed), backend.module.qisls
+        every, some = qisls(given, t.k, ENDLESS, **seed), qisls(given, t.k, ENDLESS, rows=rows, **seed)
+        return every, some, sketch.scores(rows), sketch.coherence()
+
+    every, some, from_sketch, coherence = (field[0] for field in backend.repeat(call, 1, rng))
+    yield true("the shapes", (every.shape, some.shape) == ((len(A),), rows.shape))
+    yield equal("all the scores", every[: t.m], ell, noise)._replace(p=ENDLESS)
+    yield equal(f"the scores of rows {rows}", some, ell[rows], noise)
+    yield equal(f"the sketch's scores of rows {rows}", from_sketch, ell[rows], noise)
+    yield equal("the coherence", coherence, ell.max(), noise)
+    yield true("the caller's array is untouched", given == A)
+
+
+_FORMS: dict[str, Callable[[np.ndarray], Any]] = {
+    "float64": lambda A: A,
+    "Fortran order": np.asfortranarray,
+    "int8": lambda A: A.astype(np.int8),
+    "lists": np.ndarray.tolist,
+    "float32": lambda A: A.astype(np.float32),
+    "sparse": scipy.sparse.csr_array,
+}
+
+
+@claim(
+    "algorithm-2-inputs",
+    "That holds for a long matrix in any form. The same seed repeats a result, and another seed changes it.",
+    "sampled",
+    examples=list(_FORMS),
+    group="long",
+)
+def forms(form: str, run: Run) -> Checks:
+    if form == "sparse" and run.backend.compiled:
+        return
+    # Whole numbers, so that every form holds the same matrix.
+    A = np.rint(run.rng("forms").uniform(-1, 1, (4096, 2)) ** 3 * [127, 60])
+    A[0, 0] = -128
+    ell, noise = _scores_and_noise(Instance(Case(A, 2)))
+    noise *= float(np.finfo(np.float32).eps) / EPS if form == "float32" else 1
+
+    def call(p: int, seed: int) -> np.ndarray:
+        return np.asarray(run.backend.module.qisls(_FORMS[form](A), 2, p, **run.backend.random(seed)))
+
+    yield equal("the scores over the largest", call(ENDLESS, run.seed) / ell.max(), ell / ell.max(), noise)
+    first, again, other = (call(10**5, run.seed + step) for step in (0, 0, 1))
+    yield true("the same seed gives the same scores", first == again)
+    yield true("another seed gives others", np.any(first != other))
+
+
+@claim(
+    "definition-1",
+    "exact_scores gives the squared row norms of U_A, or of its first k columns.",
+    "sampled",
+    given=cases("gap"),
+    backends="numpy",
+)
+def definition_1(case: Case, run: Run) -> Checks:
+    t, exact_scores = Instance(case), run.backend.oracle("exact_scores")
+    yield equal("the rank-k scores", exact_scores(case.A, case.k), *_scores_and_noise(t))
+    yield equal("the scores", exact_scores(case.A), t.ell, t.gamma * t.K)
+
+
+@claim(
+    "algorithm-1-parameters",
+    "paper_parameters gives the ω, β, θ, p, ξ and η of Algorithms 1 and 2, with p a whole number.",
+    "sampled",
+    given=cases(),
+    backends="numpy",
+)
+def parameters(case: Case, run: Run) -> Checks:
+    t = Instance(case)
+    given = run.backend.oracle("paper_parameters")(case.A, case.k, case.epsilon, case.delta)
+    noise = 8 * gamma(case.A.shape) * t.K  # p goes as K⁸, and σ_r is known to a relative eps·K
+    for name in ("omega", "beta", "theta", "xi", "eta"):
+        yield equal(f"{name} over its formula", getattr(given, name) / getattr(t, name), 1, noise)
+    yield true("p is an int", isinstance(given.p, int))
+    yield equal("p·θ²·δ", given.p * t.theta**2 * t.delta, 1, noise + 1 / given.p)

@@ -1,0 +1,211 @@
+"""Lemmas 7 and 8: the singular values of W, and how near Û is to orthonormal. Equations (13) to (28)."""
+
+from fractions import Fraction
+
+import numpy as np
+
+from ..comparisons import Checks, at_most, chain, equal, ordered, require, true, usually
+from ..ledger import Run, claim
+from ..linalg import fro, length, singular_values, spectral
+from ..strategies import Case, any_p, cases
+from ..trials import MODERATE_P, Trials, on_trials
+
+CASES = cases()
+
+
+def _square_noise(t: Trials) -> float:
+    """Round-off in the square of a singular value near s."""
+    return 2 * t.gamma * t.F * t.s
+
+
+@on_trials(
+    "lemma-7",
+    "With probability 1 − δ the smallest nonzero singular value of W is at least s·√((4k+3)/(4k+3+2ω)).",
+    "statistical",
+    given=CASES,
+    equations=[13, 20],
+)
+def lemma_7(t: Trials) -> Checks:
+    allowed = t.s**2 * 2 * t.omega / (4 * t.k + 3 + 2 * t.omega)
+    yield usually("s² − σ_min(W)²", t.s**2 - t.sketches.sigma_min**2, allowed, _square_noise(t), t.delta)
+
+
+on_trials(
+    "lemma-7-understated-kappa",
+    "Lemma 7 when the κ that is passed in is below the true one. This is why κ must be an upper bound.",
+    "counterexample",
+    examples=[Case(np.diag([1.0, 0.5]), 1, kappa=1.0)],
+    on_matrix=None,
+    defect="missing hypothesis",
+)(lemma_7)
+
+
+@on_trials(
+    "lemma-7-weyl",
+    "In every outcome and at any p, σ_r(W)² ≥ s² − ‖AAᵀ − SSᵀ‖_F − ‖SᵀS − WᵀW‖_F. So W keeps the rank of A.",
+    "sampled",
+    given=cases(p=any_p),
+    also_at=MODERATE_P,
+)
+def lemma_7_weyl(t: Trials) -> Checks:
+    s = t.sketches
+    yield at_most("|σ_r(W)² − s²|", np.abs(s.sigma_min**2 - t.s**2), s.X1 + s.X2, t.gamma)
+
+
+@on_trials("eq-14", "|σ_i(AAᵀ) − σ_i(SSᵀ)| ≤ ‖AAᵀ − SSᵀ‖.", "sampled", given=CASES)
+def eq_14(t: Trials) -> Checks:
+    s = t.sketches
+    yield at_most("|σ_i(A)² − σ_i(S)²|", np.abs(t.sigma_A**2 - s.sigma_S**2).max(1), spectral(s.column_gap), t.gamma)
+
+
+@on_trials("eq-15", "On the good event that shift is at most T.", "sampled", given=CASES)
+def eq_15(t: Trials) -> Checks:
+    s = t.sketches
+    shift = np.abs(t.sigma_A**2 - s.sigma_S**2)[:, t.r - 1]
+    yield from chain("|σ_r(A)² − σ_r(S)²|", [shift, spectral(s.column_gap), s.X1, t.T], t.gamma, s.good)
+
+
+@claim(
+    "eq-16",
+    "On event (12), σ_r(S)² ≥ s² − ωs²/(4k+3+2ε). The 2ε is a slip for 2ω, and claims too much.",
+    "counterexample",
+    defect="misprint",
+    examples=[Case(np.eye(4), 1, 0.99, 0.1)],
+    backends="none",
+)
+def eq_16(case: Case, _: Run) -> Checks:
+    # For the identity, S Sᵀ = diag(n·count/p). Starve one column just as far as event (12) permits.
+    n, k, epsilon, delta = len(case.A), case.k, Fraction(repr(case.epsilon)), Fraction(repr(case.delta))
+    omega = epsilon**2 / (196 * (Fraction(n**0.5) + 1) ** 2)
+    T = omega / (4 * k + 3 + 2 * omega)
+    p = -(-(n**2) // (T**2 * delta))
+    starved = int(p * (1 - T * Fraction((1 - 1 / n) ** 0.5)) / n) + n
+    counts = [starved, *((p - starved + i) // (n - 1) for i in range(n - 1))]
+    drops = [1 - Fraction(n * count, p) for count in counts]
+    require(sum(counts) == p and sum(drop**2 for drop in drops) <= T**2, "the outcome is outside event (12)")
+    yield at_most(f"s² − σ_r(S)² for the counts {counts}", drops[0], omega / (4 * k + 3 + 2 * epsilon), 0)
+
+
+@on_trials("eq-16-corrected", "On event (12), σ_r(S)² ≥ s² − ωs²/(4k+3+2ω).", "sampled", given=CASES)
+def eq_16_corrected(t: Trials) -> Checks:
+    s = t.sketches
+    yield at_most("s² − σ_r(S)²", t.s**2 - s.sigma_S[:, t.r - 1] ** 2, t.T, _square_noise(t), s.good)
+
+
+@on_trials("eq-18", "On the good event, |σ_i(S)² − σ_i(W)²| ≤ ‖SᵀS − WᵀW‖ ≤ T.", "sampled", given=CASES)
+def eq_18(t: Trials) -> Checks:
+    s = t.sketches
+    shift = np.abs(s.sigma_S**2 - s.sigma_W**2).max(1)
+    yield from chain("|σ_i(S)² − σ_i(W)²|", [shift, spectral(s.row_gap), s.X2, t.T], t.gamma, s.good)
+
+
+@on_trials("eq-19", "On the good event, σ_r(W)² ≥ σ_r(S)² − T ≥ s² − 2T.", "sampled", given=CASES)
+def eq_19(t: Trials) -> Checks:
+    s = t.sketches
+    terms = [t.s**2 - s.sigma_min**2, t.s**2 - s.sigma_S[:, t.r - 1] ** 2 + t.T, 2 * t.T]
+    yield from chain("s² − σ_r(W)²", terms, _square_noise(t), s.good)
+
+
+# The paper lets k be any positive integer. These two show that it must not pass the rank.
+
+
+@on_trials(
+    "algorithm-1",
+    "Algorithm 1 has an output for every k. Above the rank, σ_k(W) = 0 and Σ has no inverse.",
+    "counterexample",
+    defect="missing hypothesis",
+    examples=[Case(np.ones((2, 2)), 1)],
+    on_matrix=None,
+)
+def algorithm_1(t: Trials) -> Checks:
+    sigma = t.sketches.sigma_W[:, t.r]
+    yield true(f"σ_{t.r + 1}(W) > 0", sigma > t.gamma, f"it is 0 to round-off, at most {sigma.max():.1e}")
+
+
+@on_trials(
+    "algorithm-1-corrected",
+    "At the paper's p it has an output for every k ≤ r, and a larger k is refused. All else assumes k ≤ r.",
+    "sampled",
+    given=cases("rank", max_rank=3),
+    on_matrix=None,
+)
+def algorithm_1_corrected(t: Trials) -> Checks:
+    yield true("σ_r(W) > 0", t.sketches.sigma[:, -1] > t.gamma)
+    A = t.backend.padded(t.case.A)
+    for name in ("qisvd", "qisls"):
+        try:
+            getattr(t.backend.module, name)(A, t.r + 1, t.p, **t.backend.random(t.run.seed))
+        except ValueError:
+            continue
+        yield true(f"{name} refuses k = {t.r + 1} at rank {t.r}", False)
+
+
+@on_trials(
+    "lemma-8",
+    "With probability 1 − δ, ‖ÛᵀÛ‖ ≤ 1 + β, ‖Û‖ ≤ √(1 + β) and ‖Û‖_F ≤ √(k(1 + β)).",
+    "statistical",
+    given=CASES,
+    equations=[21],
+)
+def lemma_8(t: Trials) -> Checks:
+    U = t.sketches.U
+    excess = np.max([spectral(U.mT @ U), spectral(U) ** 2, fro(U) ** 2 / t.k], axis=0) - 1
+    yield usually("the largest of the three squared norms, less 1", excess, t.beta, t.sketches.noise, t.delta)
+
+
+@on_trials("remark-4", "With probability 1 − δ, ‖ÛᵀÛ − I‖_F ≤ β.", "statistical", given=CASES, equations=[28])
+def remark_4(t: Trials) -> Checks:
+    yield usually("‖ÛᵀÛ − I‖_F", fro(t.sketches.defect), t.beta, t.sketches.noise, t.delta)
+
+
+@on_trials(
+    "lemma-8-identity",
+    "In every outcome ÛᵀDÛ = I, where D = diag(count_i/(p·P′_i)), and ÛᵀÛ − I = Σ⁻¹Vᵀ(SᵀS − WᵀW)VΣ⁻¹.",
+    "sampled",
+    given=cases(p=any_p),
+)
+def lemma_8_identity(t: Trials) -> Checks:
+    s = t.sketches
+    yield equal("ÛᵀDÛ", s.U.mT @ (s.D[..., None] * s.U), np.eye(t.k), s.noise)
+    SB, WB = (X @ s.V / s.sigma[:, None, :] for X in (s.S, s.W))
+    yield equal("ÛᵀÛ − I", s.defect, SB.mT @ SB - WB.mT @ WB, s.noise * (1 + fro(s.U)))
+
+
+@on_trials("eq-22", "On the good event, ‖ÛᵀÛ − I‖ ≤ ‖Σ⁻¹‖²‖SᵀS − WᵀW‖ ≤ T/σ_min(W)² ≤ β.", "sampled", given=CASES)
+def eq_22(t: Trials) -> Checks:
+    s = t.sketches
+    terms = [spectral(s.defect), spectral(s.row_gap) / s.sigma[:, -1] ** 2, t.T / s.sigma_min**2, t.beta]
+    yield from chain("‖ÛᵀÛ − I‖", terms, t.gamma * t.K**2, s.good)
+
+
+@on_trials("eq-23", "On the good event, ‖ÛᵀÛ‖ ≤ 1 + ‖ÛᵀÛ − I‖ ≤ 1 + β.", "sampled", given=CASES)
+def eq_23(t: Trials) -> Checks:
+    s = t.sketches
+    yield from chain("‖ÛᵀÛ‖ − 1", [spectral(s.U.mT @ s.U) - 1, spectral(s.defect), t.beta], s.noise, s.good)
+
+
+@on_trials("eq-24", "On the good event, every singular value of ÛᵀÛ is within β of 1.", "sampled", given=CASES)
+def eq_24(t: Trials) -> Checks:
+    s = t.sketches
+    shift = np.abs(singular_values(s.U.mT @ s.U) - 1).max(1)
+    yield from chain("|σ_i(ÛᵀÛ) − 1|", [shift, spectral(s.defect), t.beta], s.noise, s.good)
+
+
+@on_trials("eq-25", "On the good event, ‖Û‖ ≤ √(1 + β).", "sampled", given=CASES)
+def eq_25(t: Trials) -> Checks:
+    s = t.sketches
+    yield at_most("‖Û‖² − 1", spectral(s.U) ** 2 - 1, t.beta, s.noise, s.good)
+
+
+@on_trials("eq-26", "On the good event, each column of Û has squared norm within β of 1.", "sampled", given=CASES)
+def eq_26(t: Trials) -> Checks:
+    s = t.sketches
+    shifts = np.abs(length(s.U, 1) ** 2 - 1)
+    yield at_most("|‖Û_j‖² − 1|", shifts.max(1), t.beta, s.noise, s.good)
+    yield ordered("σ_j²·|‖Û_j‖² − 1|", (shifts * s.sigma**2).max(1), spectral(s.row_gap), t.gamma)
+
+
+@on_trials("eq-27", "On the good event, ‖Û‖_F ≤ √(k(1 + β)).", "sampled", given=CASES)
+def eq_27(t: Trials) -> Checks:
+    s = t.sketches
+    yield at_most("‖Û‖_F²/k − 1", fro(s.U) ** 2 / t.k - 1, t.beta, s.noise, s.good)

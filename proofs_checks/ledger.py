@@ -1,0 +1,120 @@
+"""The list of claims. A claim is a statement, the cases to try it on, and a check that yields comparisons."""
+
+import functools
+import hashlib
+import importlib
+import pkgutil
+import re
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+from hypothesis.strategies import SearchStrategy
+
+from .backends import Backend
+from .comparisons import Comparison
+
+Verdict = Literal["holds", "refuted", "not-applicable"]
+Evidence = Literal["proof", "counterexample", "exact", "sampled", "statistical", "counted"]
+Defect = Literal["false conclusion", "missing hypothesis", "misprint", "strictness", "gap in proof"]
+
+PROFILES = {"quick": 1, "thorough": 20}
+
+
+class Run(NamedTuple):
+    """What a check is told about the run that it is part of."""
+
+    backend: Backend
+    seed: int = 0
+    effort: int = 1  # multiplies the number of generated cases, and of trials on a fixed case
+
+    def rng(self, *case: Any) -> np.random.Generator:
+        """Randomness fixed by the run's seed and the case, so that a case replays and shrinks."""
+        return np.random.default_rng([self.seed, fingerprint(case)])
+
+
+Check = Callable[[Any, Run], Iterable[Comparison]]
+
+
+@dataclass(frozen=True)
+class Claim:
+    id: str
+    statement: str
+    check: Check
+    evidence: Evidence
+    given: SearchStrategy[Any] | None = None  # Hypothesis draws cases from here,
+    generated: int = 20  # this many in the quick profile,
+    examples: Sequence[Any] = ()  # after these fixed ones
+    expected: Verdict = "holds"
+    defect: Defect | None = None  # what is amiss in the printed text
+    equations: Sequence[int] = ()  # printed equations that it covers, besides the one in its id
+    backends: Literal["any", "numpy", "none"] = "any"  # "none": mathematics alone, run once
+    on_matrix: Callable[[Any], Sequence[Any]] | None = None  # its cases for a user's `Case`
+    group: str = ""  # claims of a group share compiled code, and so a worker
+
+    @property
+    def covers(self) -> set[int]:
+        own = re.match(r"eq-(\d+)", self.id)
+        return {*self.equations, *([int(own[1])] if own else [])}
+
+
+_claims: dict[str, Claim] = {}
+_ALIASES = {"theorem-1": "theorem-5", "theorem-1-corrected": "theorem-5-corrected"}
+_SECTIONS = ("definition", "assumption", "algorithm", "lemma", "remark", "theorem", "eq")
+
+
+def claim(id: str, statement: str, evidence: Evidence, **fields: Any) -> Callable[[Check], Check]:
+    """Enter the decorated check in the ledger. A counterexample is expected to refute its statement."""
+
+    def register(check: Check) -> Check:
+        if id in _claims:
+            raise ValueError(f"two claims have the id {id}")
+        defaults = {
+            "expected": "refuted" if evidence == "counterexample" else "holds",
+            "examples": () if "given" in fields else (None,),
+            "group": check.__module__,
+        }
+        _claims[id] = Claim(id, statement, check, evidence, **(defaults | fields))
+        return check
+
+    return register
+
+
+@functools.cache
+def all_claims() -> tuple[Claim, ...]:
+    """Every claim in the modules of `proofs_checks.claims`: statements, then equations, then our own."""
+    package = importlib.import_module(f"{__package__}.claims")
+    for module in pkgutil.iter_modules(package.__path__):
+        importlib.import_module(f"{package.__name__}.{module.name}")
+    return tuple(sorted(_claims.values(), key=_position))
+
+
+def find_claim(id: str) -> Claim:
+    """The claim of that id, or else the one that covers that equation."""
+    claims, id = all_claims(), _ALIASES.get(id, id)
+    equation = re.fullmatch(r"eq-(\d+)", id)
+    matches = [c for c in claims if c.id == id] or [c for c in claims if equation and int(equation[1]) in c.covers]
+    if not matches:
+        raise ValueError(f"no claim has the id {id!r}; ids look like lemma-7 or eq-57, and --list shows them all")
+    return matches[0]
+
+
+def _position(claim: Claim) -> tuple[int, int, list[tuple[bool, str]]]:
+    section, *rest = claim.id.split("-")
+    number = int(rest.pop(0)) if rest and rest[0].isdigit() else 0
+    order = _SECTIONS.index(section) if section in _SECTIONS else len(_SECTIONS)
+    return order, number, [(word != "corrected", word) for word in (rest if number else [section, *rest])]
+
+
+def fingerprint(case: Any) -> int:
+    """A hash that is the same in every process."""
+    if isinstance(case, np.ndarray):
+        data = repr((case.shape, case.dtype.str)).encode() + case.tobytes()
+    elif isinstance(case, tuple | list):
+        data = repr([fingerprint(part) for part in case]).encode()
+    elif hasattr(case, "__dataclass_fields__"):
+        return fingerprint([getattr(case, field) for field in case.__dataclass_fields__])
+    else:
+        data = repr(case).encode()
+    return int.from_bytes(hashlib.blake2b(data, digest_size=16).digest())

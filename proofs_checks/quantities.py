@@ -1,0 +1,145 @@
+"""The paper's quantities under the paper's names, computed from a case and from a backend's sketches."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from .comparisons import require
+from .linalg import EPS, fro, gamma, gram_gap, length, ratio, residual, singular_values
+from .strategies import Case
+
+
+class Instance:
+    """A case with what is known before any draw. A is scaled by a power of two so that F is near 1."""
+
+    def __init__(self, case: Case) -> None:
+        self.case, self.k, self.epsilon, self.delta = case, case.k, case.epsilon, case.delta
+        self.exponent = math.frexp(np.abs(case.A).max())[1]
+        self.exponent += math.frexp(fro(np.ldexp(case.A, -self.exponent)))[1]
+        self.A = np.ldexp(case.A, -self.exponent)
+        self.m, self.n = self.A.shape
+        self.F = float(fro(self.A))
+        self.gamma = gamma(self.A.shape)
+
+        self.left, self.sigma_A, _ = np.linalg.svd(self.A, full_matrices=False)
+        self.r = int(np.sum(self.sigma_A > (4 + max(self.m, self.n)) * EPS * self.sigma_A[0]))
+        self.U_A, self.U_k = self.left[:, : self.r], self.left[:, : self.k]
+        self.ell = length(self.U_A) ** 2
+        self.tail = float(np.sum(self.sigma_A[self.k :] ** 2))  # ‖A − A_k‖_F²
+        last, following = np.append(self.sigma_A, 0)[self.k - 1 : self.k + 1]
+        self.gap, self.has_gap = last**2 - following**2, last - following > self.gamma * self.F
+
+        self.kappa = case.kappa or self.sigma_A[0] / self.sigma_A[self.r - 1]
+        self.s = self.sigma_A[0] / self.kappa
+        self.K = self.F / self.s
+        self.omega = self.epsilon**2 / (196 * (self.K + 1) ** 2)
+        self.beta = self.omega / (4 * self.k + 3)
+        self.theta = self.omega / ((4 * self.k + 3 + 2 * self.omega) * self.K**2)
+        self.T = self.theta * self.F**2  # what events (11) and (12) allow
+        widening = 2 * self.beta * math.sqrt(1 + self.beta) + self.beta**2
+        self.Delta = 5 * self.omega + 2 * (2 + self.beta) * widening + widening**2
+        self.xi = math.expm1(math.log1p(2 * self.epsilon / ((4 * self.k + 5) * self.K**2)) / 2) / self.k**0.5
+        self.eta = 1 - (1 - self.delta) ** (1 / self.k)
+
+    def require_full_k(self) -> None:
+        require(self.k == self.r, f"it needs k = rank, but k = {self.k} and the rank is {self.r}")
+
+    def require_gap(self) -> None:
+        require(self.k <= self.r, f"it needs k ≤ rank, but k = {self.k} and the rank is {self.r}")
+        require(self.has_gap, f"it needs a gap, but singular values {self.k} and {self.k + 1} tie")
+
+
+def with_gap(case: Case) -> Case:
+    """The case with κ raised to ‖A‖/√min(σ_k² − σ_{k+1}², s²)."""
+    t = Instance(case)
+    t.require_gap()
+    return case._replace(kappa=max(1.0, float(t.sigma_A[0] / math.sqrt(min(t.gap, t.s**2)))))
+
+
+class Sketches:
+    """The outputs of Algorithm 1. Draws are listed as the backend lists them, with frequencies f and g."""
+
+    def __init__(self, t: Instance, *fields: np.ndarray) -> None:
+        sigma, self.V, S, W, U, columns, self.f, rows, self.g, *estimated = fields
+        self._t, self.count = t, len(sigma)
+        self.sigma, self.S, self.W = (np.ldexp(X, -t.exponent) for X in (sigma, S[:, : t.m], W))
+        self.U = U[:, : t.m]
+        self.U_tilde = estimated[0][:, : t.m] if estimated else self.U
+        # Padding has frequency 0, and must not index past the matrix.
+        self.columns = np.where(self.f == 0, 0, columns).astype(int)
+        self.rows = np.where(self.g == 0, 0, rows).astype(int)
+        # Round-off in Û = S V Σ⁻¹, and in Ûᵀ Û.
+        self.noise = t.gamma * t.F / self.sigma[:, -1]
+
+    @cached_property
+    def column_gap(self) -> np.ndarray:
+        """A Aᵀ − S Sᵀ, up to a rotation."""
+        return gram_gap(self._t.A, self.S)
+
+    @cached_property
+    def row_gap(self) -> np.ndarray:
+        """Sᵀ S − Wᵀ W, up to a rotation."""
+        return gram_gap(self.S.mT, self.W.mT)
+
+    @cached_property
+    def X1(self) -> np.ndarray:
+        return fro(self.column_gap)
+
+    @cached_property
+    def X2(self) -> np.ndarray:
+        return fro(self.row_gap)
+
+    @cached_property
+    def good(self) -> np.ndarray:
+        """The trials in events (11) and (12), which is where the proofs live."""
+        t = self._t
+        return np.maximum(self.X1, self.X2) <= t.T + t.gamma * t.F**2
+
+    @cached_property
+    def sigma_S(self) -> np.ndarray:
+        return singular_values(self.S, len(self._t.sigma_A))
+
+    @cached_property
+    def sigma_W(self) -> np.ndarray:
+        return singular_values(self.W, len(self._t.sigma_A))
+
+    @cached_property
+    def sigma_min(self) -> np.ndarray:
+        """σ_min(W), the smallest nonzero one, taken by index: the rank of W is at most r."""
+        return self.sigma_W[:, self._t.r - 1]
+
+    @cached_property
+    def P_prime(self) -> np.ndarray:
+        """Step 3's mixture of the drawn columns' distributions."""
+        A = self._t.A
+        D = ratio(A**2, length(A, 0) ** 2)
+        return np.einsum("itc,tc->ti", D[:, self.columns], self.f)
+
+    @cached_property
+    def D(self) -> np.ndarray:
+        """The diagonal of D = diag(count_i / (p·P′_i)), for which Wᵀ W = Sᵀ D S."""
+        g = np.zeros((self.count, self._t.m))
+        np.add.at(g, (np.arange(self.count)[:, None], self.rows), self.g)
+        return ratio(g, self.P_prime)
+
+    @cached_property
+    def defect(self) -> np.ndarray:
+        """Ûᵀ Û − I."""
+        return self.U.mT @ self.U - np.eye(self._t.k)
+
+    @cached_property
+    def QR(self) -> tuple[np.ndarray, np.ndarray]:
+        """Û = Z R, with diag(R) > 0."""
+        Z, R = np.linalg.qr(self.U)
+        signs = np.sign(np.diagonal(R, axis1=1, axis2=2))
+        return Z * signs[:, None, :], R * signs[:, :, None]
+
+    @property
+    def Z(self) -> np.ndarray:
+        """An orthonormal basis of Û's columns. Z Zᵀ is also the X Xᵀ of equation (30)."""
+        return self.QR[0]
+
+    def excess(self, U: np.ndarray) -> np.ndarray:
+        """‖A − U Uᵀ A‖_F² − ‖A − A_k‖_F²."""
+        return residual(self._t.A, U) ** 2 - self._t.tail

@@ -1,0 +1,207 @@
+"""Running one claim on one backend, and computing its verdict."""
+
+import contextlib
+import math
+import warnings
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+from unittest import mock
+
+import hypothesis
+import numpy as np
+from hypothesis.internal.conjecture.providers import HypothesisProvider
+
+from . import statistics
+from .comparisons import Comparison, NotApplicable, plausible
+from .ledger import Claim, Run, Verdict, fingerprint
+
+_SHRINK_BUDGET = 150  # cases tried after the first failure
+
+
+class Outcome(NamedTuple):
+    id: str
+    backend: str
+    verdict: Verdict
+    as_expected: bool
+    detail: str = ""  # the comparison that failed, or why the claim does not apply
+    case: str = ""  # the case that failed, or else the one that came closest
+    cases: int = 0
+    largest_p: int | None = None
+    ratios: Sequence[float] = ()  # the worst observed / bound of each case
+    tests: int = 0
+
+
+class _Trial(NamedTuple):
+    """What became of one case."""
+
+    case: Any
+    comparisons: Sequence[Comparison] = ()
+    skipped: str = ""
+    crashed: str = ""
+
+    @property
+    def failure(self) -> str:
+        failed = [f"{c.what}: {c.detail}".removesuffix(": ") for c in self.comparisons if not c.ok]
+        return self.crashed or (failed[0] if failed else "")
+
+    @property
+    def unjudged(self) -> str:
+        reasons = [f"{c.what}: {c.unresolved}" for c in self.comparisons if c.unresolved]
+        return self.skipped or (reasons[0] if reasons else "" if self.comparisons else "nothing was compared")
+
+    @property
+    def ratio(self) -> float | None:
+        ratios = [c.ratio for c in self.comparisons if c.ratio is not None and math.isfinite(c.ratio)]
+        return max(ratios, default=None)
+
+
+@dataclass
+class _Search:
+    claim: Claim
+    run: Run
+    tried: dict[int, _Trial] = field(default_factory=dict)
+    failed: _Trial | None = None
+    shrinks: int = 0
+
+    def attempt(self, case: Any) -> _Trial:
+        key = fingerprint(case)
+        if key not in self.tried:
+            if self.shrinks >= _SHRINK_BUDGET:
+                return _Trial(case)
+            self.shrinks += self.failed is not None
+            self.tried[key] = _evaluate(self.claim, case, self.run)
+        if self.tried[key].failure:
+            self.failed = self.tried[key]  # Hypothesis ends by replaying the smallest
+        return self.tried[key]
+
+
+def run_claim(claim: Claim, run: Run, matrix: Any = None) -> Outcome:
+    """Try the claim on its own cases, or on those that it makes from the user's `matrix` (a Case)."""
+    if claim.backends == "numpy" and run.backend.compiled:
+        return Outcome(claim.id, run.backend.name, "not-applicable", True, "it needs a numpy-style backend")
+    if matrix is not None and claim.on_matrix is None:
+        return Outcome(claim.id, run.backend.name, "not-applicable", True, "it does not take a matrix")
+    search = _Search(claim, run)
+    with run.backend.scope():
+        for case in claim.examples if matrix is None or claim.on_matrix is None else claim.on_matrix(matrix):
+            if search.attempt(case).failure:
+                break
+        if claim.given is not None and matrix is None and search.failed is None:
+            _explore(search, claim.given)
+    return _judge(search, on_matrix=matrix is not None)
+
+
+def _evaluate(claim: Claim, case: Any, run: Run) -> _Trial:
+    comparisons: list[Comparison] = []
+    try:
+        with np.errstate(all="ignore"), warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            for comparison in claim.check(case, run):
+                comparisons.append(comparison)
+                if not comparison.ok:
+                    break
+    except NotApplicable as reason:
+        return _Trial(case, comparisons, skipped=str(reason))
+    except (Exception, SystemExit) as error:  # a wrong backend may raise anything
+        return _Trial(case, crashed=f"raised {type(error).__name__}: {error}")
+    return _Trial(case, comparisons)
+
+
+class _Falsified(Exception):
+    pass
+
+
+def _explore(search: _Search, strategy: Any) -> None:
+    phase = hypothesis.Phase
+
+    @hypothesis.seed(fingerprint((search.run.seed, search.claim.id)))
+    @hypothesis.settings(
+        max_examples=search.claim.generated * search.run.effort,
+        phases=[phase.generate, phase.target, phase.shrink],
+        database=None,
+        deadline=None,
+        derandomize=False,
+        report_multiple_bugs=False,
+        suppress_health_check=list(hypothesis.HealthCheck),
+        verbosity=hypothesis.Verbosity.quiet,
+    )
+    @hypothesis.given(strategy)
+    def explore(case: Any) -> None:
+        trial = search.attempt(case)
+        if trial.failure:
+            raise _Falsified
+        if trial.ratio is not None:
+            hypothesis.target(trial.ratio)
+
+    with _replayable(), contextlib.suppress(_Falsified):
+        explore()
+
+
+@contextlib.contextmanager
+def _replayable() -> Iterator[None]:
+    """Hypothesis mixes in constants from whatever source is imported, so a seed would not replay alone."""
+    with mock.patch.object(HypothesisProvider, "_maybe_draw_constant", lambda *_, **__: None, create=True):
+        yield
+
+
+def _judge(search: _Search, on_matrix: bool) -> Outcome:
+    claim, trials = search.claim, list(search.tried.values())
+    judged = [trial for trial in trials if trial.failure or not trial.unjudged]
+    pooled = _pooled(judged)
+    closest = max(judged, key=lambda trial: trial.ratio or 0, default=None)
+    failed = search.failed or next((_Trial(closest.case, [c]) for c in pooled if closest and not c.ok), None)
+
+    verdict: Verdict
+    if failed and failed.crashed and claim.expected == "refuted":
+        verdict, detail = "not-applicable", failed.failure  # a crash is no counterexample
+    elif failed:
+        verdict, detail = "refuted", failed.failure
+    elif judged:
+        verdict, detail = "holds", ""
+    else:
+        verdict, detail = "not-applicable", trials[0].unjudged
+
+    # A user's matrix need not meet a claim's hypotheses, nor be a counterexample to a false one.
+    excused = on_matrix and not failed
+    shown = failed or closest
+    powers = [c.p for trial in judged for c in trial.comparisons if c.p is not None]
+    return Outcome(
+        claim.id,
+        search.run.backend.name,
+        verdict,
+        as_expected=verdict == claim.expected or excused,
+        detail=detail,
+        case=describe(shown.case) if shown else "",
+        cases=len(judged),
+        largest_p=max(powers, default=None),
+        ratios=[trial.ratio for trial in judged if trial.ratio is not None],
+        tests=sum(c.tests for trial in [*trials, _Trial(None, pooled)] for c in trial.comparisons),
+    )
+
+
+def _pooled(trials: Sequence[_Trial]) -> list[Comparison]:
+    """A fault too small to show in one case may show in all of them together."""
+    totals: dict[str, Any] = {}
+    for comparison in (c for trial in trials for c in trial.comparisons if c.evidence is not None):
+        totals[comparison.what] = totals.get(comparison.what, 0) + comparison.evidence
+    return [
+        plausible(f"{what}, pooled over {len(trials)} cases", statistics.evidence_p_value(total))
+        for what, total in totals.items()
+    ]
+
+
+def describe(case: Any) -> str:
+    """A case as text, with every digit of a small array."""
+    if case is None:
+        return ""
+    if isinstance(case, np.ndarray):
+        if case.size > 400:
+            return f"<{' × '.join(map(str, case.shape))} array>"
+        return str(case.tolist()).replace("], ", "],\n     ")
+    names = getattr(case, "_fields", None) or getattr(case, "__dataclass_fields__", None)
+    if names:
+        return "\n".join(f"{name} = {describe(v)}" for name in names if (v := getattr(case, name)) is not None)
+    if isinstance(case, tuple):
+        return f"({', '.join(describe(part) or 'None' for part in case)})"
+    return str(case)

@@ -1,0 +1,127 @@
+"""Independent runs of Algorithms 1 and 2 on one case, and the decorator for claims about them."""
+
+import functools
+from collections.abc import Callable, Iterable, Iterator
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .backends import SIDE, AlwaysRefused
+from .comparisons import Comparison, NotApplicable, require
+from .ledger import Evidence, Run, claim, fingerprint
+from .quantities import Instance, Sketches
+from .strategies import Case
+
+FEW, MANY = 4, 16  # trials for a step that must hold in each, and for a claim about their distribution
+MODERATE_P = 10**9  # large enough for Gaussian limits, small enough for errors above round-off
+_QUERIED = 4  # rows of a large matrix whose products are estimated
+
+
+class Trials(Instance):
+    """Arrays have a leading axis of trials. Nothing is drawn until a claim asks for it."""
+
+    def __init__(self, case: Case, run: Run, count: int) -> None:
+        super().__init__(case)
+        self.run, self.count, self.backend = run, count, run.backend
+        given = {} if case.kappa is None else {"kappa": case.kappa}
+        parameters = self.backend.oracle("paper_parameters")(case.A, case.k, case.epsilon, case.delta, **given)
+        self.p = case.p or parameters.p
+        self.paper_xi = parameters.xi
+        by_score = np.argsort(self.ell)
+        # The extreme scores and a few between, where estimating every row would take too long.
+        spread = by_score[np.linspace(0, self.m - 1, _QUERIED).astype(int)]
+        self.queried = np.arange(self.m) if self.m <= SIDE else spread
+
+    def _repeat(self, purpose: str, call: Callable[..., Any], model: bool) -> list[np.ndarray]:
+        require(self.k <= self.r, f"Algorithm 1 has no output for k = {self.k} above the rank, {self.r}")
+        A = self.backend.padded(self.case.A)
+        A = self.backend.module.SampleModel(A) if model else A
+        try:
+            fields = self.backend.repeat(functools.partial(call, A), self.count, self.run.rng(self.case, purpose))
+        except AlwaysRefused:
+            fields = [np.full(1, np.nan)]
+        answered = ~np.isnan(fields[0].reshape(len(fields[0]), -1)).any(axis=1)
+        if not answered.all():
+            # W can lose rank by chance at a small p, or to round-off; otherwise a refusal is a fault.
+            if self.case.p is None and self.sigma_A[self.k - 1] > self.gamma * self.F:
+                raise RuntimeError(f"no answer for k = {self.k} at the paper's p, though the rank is {self.r}")
+            if not answered.any():
+                raise NotApplicable(f"W had rank below k = {self.k} in every trial")
+        return [field[answered] for field in fields]
+
+    def _sketches(self, xi: float | None) -> Sketches:
+        def call(A: Any, **seed: Any) -> tuple[Any, ...]:
+            first, second = self.backend.split(seed)
+            s = self.backend.module.qisvd(A, self.k, self.p, **first)
+            fields = (s.sigma, s.V, s.S(), s.W, s.U(), s.columns, s.column_frequencies, s.rows, s.row_frequencies)
+            return (*fields, s.U(self._rows, xi=xi, eta=self.eta, **second)) if xi else fields
+
+        return Sketches(self, *self._repeat("qisvd", call, model=fingerprint(self.case) % 2 == 0))
+
+    @property
+    def _rows(self) -> np.ndarray | None:
+        return None if self.m <= SIDE else self.queried
+
+    @cached_property
+    def sketches(self) -> Sketches:
+        """Algorithm 1."""
+        return self._sketches(None)
+
+    @cached_property
+    def estimates(self) -> Sketches:
+        """Algorithm 1, and steps 2 and 3 of Algorithm 2 on the queried rows with the paper's ξ and η."""
+        return self._sketches(self.paper_xi)
+
+    def scores(self, eta: float | None = None) -> np.ndarray:
+        """`qisls` end to end on the queried rows: exact products, or the paper's ξ with this η."""
+        estimation = {} if eta is None else {"xi": self.paper_xi, "eta": eta}
+
+        def call(A: Any, **seed: Any) -> tuple[Any]:
+            return (self.backend.module.qisls(A, self.k, self.p, rows=self._rows, **estimation, **seed),)
+
+        return self._repeat("qisls", call, model=fingerprint(self.case) % 4 == 0)[0][:, : len(self.queried)]
+
+
+TrialsCheck = Callable[[Trials], Iterable[Comparison]]
+
+
+def on_trials(
+    id: str,
+    statement: str,
+    evidence: Evidence,
+    *,
+    adapt: Callable[[Case], Case] = lambda case: case,
+    also_at: int | None = None,
+    **fields: Any,
+) -> Callable[[TrialsCheck], TrialsCheck]:
+    """Enter a claim about runs of the algorithms. Its cases are `Case`s, and a user's matrix can be one.
+
+    `adapt` changes each case first. `also_at` is a second p at which to try a user's matrix.
+    """
+
+    def register(check: TrialsCheck) -> TrialsCheck:
+        def run_check(case: Case, run: Run) -> Iterator[Comparison]:
+            few = evidence == "sampled" and max(case.A.shape) <= SIDE
+            t = _trials(adapt(case), run, FEW if few else MANY)
+            return (comparison._replace(p=t.p) for comparison in check(t))
+
+        def on_matrix(case: Case) -> list[Case]:
+            return [case] if also_at is None else [case, case._replace(p=also_at)]
+
+        claim(id, statement, evidence, **{"on_matrix": on_matrix, "group": "sketches", **fields})(run_check)
+        return check
+
+    return register
+
+
+_recent: dict[tuple[int, Run, int], Trials] = {}
+
+
+def _trials(case: Case, run: Run, count: int) -> Trials:
+    """The last few are kept, so that a user's matrix is sketched once and not for every claim."""
+    key = (fingerprint(case), run, count)
+    _recent[key] = _recent.pop(key, None) or Trials(case, run, count)
+    if len(_recent) > 3:
+        del _recent[next(iter(_recent))]
+    return _recent[key]
