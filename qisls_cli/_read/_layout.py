@@ -9,6 +9,7 @@ from qisls_cli._read._numeric_header import counts_rows, is_header
 from qisls_cli._read._records import Records, head, split, usual_rows
 
 _INDEX_NAME = re.compile(r"|#|Unnamed: 0(\.\d+)*|\.\.\.1|row\.?names")
+_MARKER = re.compile(r"^\s*(#+|//|%+ )")  # but %fat is a name
 # A title cut at its spaces can pass for names, and its year for data.
 _SENTENCE = re.compile(r"[A-Z][a-z]+( \d{4})?( [a-z]{2,})+( [A-Za-z]+)*( \d{4})?[.:]? *")
 
@@ -49,10 +50,10 @@ def find_layout(records: Records, header: bool | None) -> Layout:
     top = next((i for i in range(sample.first, len(sample.rows)) if not _is_title(sample, i)), sample.first)
     if header or (header is None and _is_header(sample, top)):
         return _under_header(sample, top, top + 1)
-    if top > sample.first and header is None and _could_be_names(sample, top - 1):
+    if top and header is None and _could_be_names(sample, top - 1):
         _refuse_mismatch(sample, top - 1)
     width = len(sample.body[0])
-    names = sample.rows[top - 1] if top else split(records.comment.lstrip().lstrip("#%/"), records.delimiter)
+    names = sample.rows[top - 1] if top else split(_MARKER.sub("", records.comment), records.delimiter)
     if len(names) == sample.width and all(names[1:]) and any(names) and "number" not in map(kind, names):
         return Layout(width, _padded(names, width), None, top, _unnamed(names))
     return Layout(width, [], None, top, int(_quotes_first_only(sample, top) and is_whole(sample.body[0][0])))
@@ -126,6 +127,8 @@ def _is_title(sample: _Sample, i: int) -> bool:
     kinds = Counter(map(kind, row))
     if not kinds["text"] or any(is_quantity(cell) and kind(cell) == "text" for cell in row[:1]):
         return False
+    if row[0].endswith(":") and _length(row) < sample.width:  # "Year:,2024,"
+        return True
     if kinds["number"]:  # "Survey 2024"
         misfit = not sample.width - 1 <= len(row) <= len(sample.body[0])
         return misfit and 0 in sample.numeric and kinds["text"] >= kinds["number"]
@@ -136,6 +139,8 @@ def _is_title(sample: _Sample, i: int) -> bool:
 
 def _could_be_names(sample: _Sample, i: int) -> bool:
     """Whether a title may be a header of the wrong length. Spaces alone prove nothing."""
+    if len(sample.rows[i]) == sample.width - 1 and counts_rows([row[0] for row in sample.body]):
+        return sample.records.lines[i] + 1 == sample.records.lines[i + 1]  # "Age height" over row numbers
     delimited = sample.records.delimiter != " " or sample.records.texts[i].startswith((" ", '"'))
     return delimited and 1 < _filled(sample.rows[i]) < sample.width
 

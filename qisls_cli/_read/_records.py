@@ -139,9 +139,9 @@ def _find_delimiter(sample: list[str], decimal: str | None) -> str:
     best = max(fits, key=fits.__getitem__)
     fit = fits[best]
     # Labels hold spaces and numbers ("Plot 7"), so finding more numbers is not enough for spaces to win.
-    if spaces and spaces.numbers >= fit.numbers and (not fit.intact or (best == "," and spaces[2] > fit[2])):
-        return " "
-    return best
+    if spaces is None or spaces.numbers < fit.numbers or best in ";|":
+        return best
+    return " " if not fit.intact or (best == "," and spaces.regular_rows > fit.regular_rows) else best
 
 
 def _fit(sample: list[str], delimiter: str, decimal: str | None) -> _Fit | None:

@@ -160,7 +160,10 @@ def _describe(records: Records, layout: Layout, decimal: str, encoding: Encoding
     )
     separated = f"{delimiter}-separated " if layout.width > 1 else ""
     facts = [f"{separated}{encoding.name} text, decimal {'comma' if decimal == ',' else 'point'}"]
-    facts.append("no header" if layout.header is None else f"header on line {records.lines[layout.header]}")
+    if layout.header is None:
+        facts.append("names from the line above the data" if layout.names else "no header")
+    else:
+        facts.append(f"header on line {records.lines[layout.header]}")
     if skipped := [str(records.lines[i]) for i in range(layout.start) if i != layout.header]:
         facts.append(f"skipped as headings: line {listing(skipped)}")
     # Say so, because below a gap a row's number no longer follows from its line.

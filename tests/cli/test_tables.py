@@ -73,6 +73,7 @@ def each(**cases):
         trailing_delimiters_below_header=CLEAN.replace("\n", ",\n").replace("y,\n", "y\n", 1),
         offset="," + CLEAN.replace("\n", "\n,"),
         years=CLEAN.replace("x,y", "2019,2020"),
+        details_above_years="Year:,2024,\n" + CLEAN.replace("x,y", "2019,2020"),
         one_year=CLEAN.replace("x,y", "x,2020"),
         r_write_csv='"","x","y"\n"Zoë",1.5,-2\n"Bo b",3.25,4\n"Cy",1234.5,6.5\n',
         r_write_csv2='"";"x";"y"\n"Zoë";1,5;-2\n"Bo b";3,25;4\n"Cy";1234,5;6,5\n',
@@ -211,6 +212,8 @@ def test_small_cases(read, content, expected):
         ("x,y\n1,5,2,5\n", "line 1 has 2 name.*--ignore-lines 1", "--ignore-lines 1", [[1, 5, 2, 5]]),
         ("x,y\n1,2\nSource: us\n", "line 3 .*--ignore-lines 3", "--ignore-lines 3", [[1, 2]]),
         ('n,x\n"Al,1\nBo,2\n', "line 2 opens a quote.*--ignore-lines 2", "--ignore-lines 2", [[2]]),
+        ("Age height\n1 5 7\n2 6 4\n", "line 1 has 2 name", "--ignore-lines 1 --use 2-3", [[5, 7], [6, 4]]),
+        ("1 234;2\n2 000;3\n", "line 1, column 1: '1 234' .*--use", "--use 2", [[2], [3]]),
         ("1:2\n3:4\n", "--delimiter", "--delimiter :", [[1, 2], [3, 4]]),
     ],
 )
