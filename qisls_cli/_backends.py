@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse
 
 import qisls_ref
-from qisls_cli._memory import require_memory
+from qisls_cli._memory import memory_limit, require_memory
 from qisls_ref._inputs import Draws, Floats
 
 
@@ -26,6 +26,8 @@ def score(
     A: Any, k: int | None, tol: float | None, p: Draws | None, seed: int, backend: str | None
 ) -> tuple[Floats, str]:
     """The scores, and one line about them."""
+    if p is None:
+        _require_workspace(A, k)
     # One call never earns back JAX's import and compilation: docs/command.md has the timings.
     backend = backend or "ref"
     library, randomness = _jax(A, seed) if backend == "jax" else (qisls_ref, {"rng": seed})
@@ -36,6 +38,21 @@ def score(
     scores = np.asarray(library.qisls(A, k, p, **randomness))
     facts = f"rank {k} as given, coherence {scores.max():.6g}, no error bound"
     return scores, f"{facts} (published algorithm, p = {p}, seed {seed}, backend {backend})"
+
+
+def _require_workspace(A: Any, k: int | None) -> None:
+    """A sparse matrix can be far smaller than the dense arrays that scoring it takes."""
+    if not scipy.sparse.issparse(A):
+        return
+    m, n = A.shape
+    if k is not None and k <= min(m, n):
+        require_memory(24 * (m + n) * (k + 8), f"-k {k} on a {m:,} x {n:,} matrix")
+    elif k is None and 24 * min(m, n, A.nnz) ** 2 > memory_limit():
+        from scipy.sparse.csgraph import structural_rank
+
+        rank = int(structural_rank(A))
+        if rank**2 > 64 * A.nnz:  # too few entries for the low rank that a sample could certify
+            require_memory(24 * rank**2, f"without -k, a matrix of rank up to {rank:,}")
 
 
 def _jax(A: Any, seed: int) -> tuple[Any, dict[str, Any]]:

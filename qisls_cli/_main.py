@@ -11,7 +11,7 @@ import warnings
 from types import ModuleType
 from typing import Any, NoReturn
 
-from qisls_cli import _parameters, _reproduce, _scores
+from qisls_cli import _memory, _parameters, _reproduce, _scores
 from qisls_cli._output import note
 
 COMMANDS: dict[str, ModuleType] = {"scores": _scores, "parameters": _parameters, "reproduce": _reproduce}
@@ -82,9 +82,7 @@ def _parser() -> argparse.ArgumentParser:
 def _explain(error: Exception) -> str:
     if isinstance(error, OSError) and error.strerror:
         return f"{error.filename}: {error.strerror}" if error.filename else error.strerror
-    if isinstance(error, MemoryError) and not str(error):
-        return "out of memory"
-    return str(error)
+    return _memory.explain(error) if isinstance(error, MemoryError) else str(error)
 
 
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:

@@ -6,6 +6,7 @@ import sys
 from contextlib import suppress
 from pathlib import Path
 
+_LIMIT_IS = "and the limit here is"
 _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
 
@@ -30,9 +31,14 @@ def memory_limit() -> int:
 def require_memory(needed: int, job: str) -> None:
     limit = memory_limit()
     if needed > limit:
-        raise MemoryError(
-            f"{job} needs about {_size(needed)} of memory, and the limit here is {_size(limit)}"
-        )
+        raise MemoryError(f"{job} needs about {_size(needed)} of memory, {_LIMIT_IS} {_size(limit)}")
+
+
+def explain(error: MemoryError) -> str:
+    """The message of a refusal, or of an allocation that failed after all, with the limit."""
+    if _LIMIT_IS in str(error):
+        return str(error)
+    return f"{str(error) or 'out of memory'}, {_LIMIT_IS} {_size(memory_limit())}"
 
 
 def _size(count: int) -> str:

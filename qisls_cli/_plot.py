@@ -29,7 +29,8 @@ def draw_scores(
         axes.plot(
             numbers[i], scores[i], marker, markersize=7, clip_on=False, label=f"{name}: {scores[i]:.3g}"
         )
-    axes.axhline(2 * scores.mean(), color="0.5", linestyle="--", linewidth=1, label="twice the mean")
+    if (threshold := 2 * scores.mean()) < 1:  # the usual rule of thumb for high leverage
+        axes.axhline(threshold, color="0.5", linestyle="--", linewidth=1, label="twice the mean")
     for text in figure.legend(loc="outside right upper", frameon=False).get_texts():
         text.set_parse_math(False)  # a label with two dollar signs is not a formula
     source = "" if file == "-" else _drawable(os.path.basename(file))

@@ -28,7 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--top", type=integer(1), metavar="N", help="list only the N highest scores, highest first")
     add("-o", "--output", metavar="FILE", help="write the CSV here instead of to standard output")
     add("--plot", type=_picture, metavar="FILE.png", help="also draw the scores (.png, .svg or .pdf)")
-    add("--backend", choices=["ref", "jax"], help="numpy or JAX (default: the faster for this input)")
+    add("--backend", choices=["ref", "jax"], help="numpy or JAX (default: ref, the faster in one run)")
     add(
         "-p", type=_draws, help="run the published algorithm with P draws (or COLUMNS,ROWS) instead; needs -k"
     )

@@ -111,6 +111,18 @@ def test_jax_refuses_sparse(qisls):
     assert "use --backend ref" in qisls("scores", "s.npz", "--backend", "jax").error
 
 
+def test_a_sparse_job_too_large_for_memory_is_refused_before_it_starts(qisls, monkeypatch):
+    monkeypatch.setattr("qisls_cli._memory.memory_limit", lambda: 10**8)
+    scipy.sparse.save_npz("s.npz", scipy.sparse.eye_array(400_000, format="csr"), compressed=False)
+    assert "without -k, a matrix of rank up to 400,000 needs" in qisls("scores", "s.npz").error
+    assert "the limit here is 100.0 MB" in qisls("scores", "s.npz", "-k", 50).error
+
+
+def test_a_failed_allocation_states_the_limit(qisls, monkeypatch):
+    monkeypatch.setattr("qisls_ref.leverage_scores", lambda *_, **__: np.empty(2**58))
+    assert "the limit here is" in qisls("scores", "t.csv").error
+
+
 def test_output_replaces_a_file_and_keeps_its_mode(qisls):
     Path("out.csv").touch(mode=0o600)
     assert qisls("scores", "t.csv", "-o", "out.csv")[:2] == (0, "")
@@ -187,3 +199,14 @@ def test_a_closed_pipe_is_quiet():
     os.close(writing)
     assert run.returncode == 141
     assert [line.split()[0] for line in run.stderr.splitlines()] == ["read", "rank"]
+
+
+def test_the_manuals_example(qisls):
+    manual = (Path(__file__).parents[2] / "docs" / "command.md").read_text(encoding="utf-8")
+    _, listing, session = manual.split("```console")[1].split("```")[0].split("$ ")
+    Path("trees.csv").write_text(listing.partition("\n")[2])
+    command, reading, _, _, *rows = session.splitlines()
+    result = qisls(*command.split()[1:])
+    assert result.err.startswith(reading)
+    assert result.column("tree") == [row.split(",")[2] for row in rows]
+    assert result.scores == pytest.approx([float(row.split(",")[1]) for row in rows])
