@@ -113,6 +113,6 @@ def _looped(call: Callable[..., Any], seeds: list[int]) -> list[np.ndarray]:
         field = np.full((len(seeds), *shape), np.nan)
         field[list(results)] = 0
         for trial, part in zip(results, parts, strict=True):
-            field[trial, *map(slice, part.shape)] = part
+            field[trial : trial + 1][tuple(map(slice, (1, *part.shape)))] = part
         fields.append(field)
     return fields

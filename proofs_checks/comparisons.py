@@ -79,7 +79,9 @@ def strictly_below(what: str, observed: Any, bound: Any, roundoff: Any) -> Compa
 def equal(what: str, observed: Any, expected: Any, roundoff: Any) -> Comparison:
     """An identity, entry by entry. A `roundoff` of lower dimension runs along the leading axes."""
     extra = max(np.ndim(observed), np.ndim(expected)) - np.ndim(roundoff)
-    observed, expected, roundoff = _selected(True, observed, expected, np.asarray(roundoff)[..., *[None] * extra])
+    observed, expected, roundoff = _selected(
+        True, observed, expected, np.asarray(roundoff)[..., *[None] * extra]
+    )
     excess = np.abs(observed - expected) - roundoff
     worst = np.argmax(excess)
     detail = f"observed {observed[worst]:.17g}, expected {expected[worst]:.17g} ± {roundoff[worst]:.1e}"
@@ -99,7 +101,9 @@ def usually(what: str, observed: Any, bound: Any, roundoff: Any, delta: float) -
     p_value = counts.size * float(statistics.at_least(counts.max(), trials, delta))
     # The tightness leaves out the worst delta of the trials, which the claim itself excuses.
     scaled = np.nan_to_num(observed / bound)
-    each = at_most(what, observed, bound, roundoff, scaled <= np.quantile(scaled, 1 - delta, 0, method="higher"))
+    each = at_most(
+        what, observed, bound, roundoff, scaled <= np.quantile(scaled, 1 - delta, 0, method="higher")
+    )
     detail = f"broken in {counts.max()} of {trials} trials, allowed a rate of {delta:.3g}; {each.detail}"
     evidence = statistics.rate_evidence(counts[0], trials, delta)
     ok = p_value >= statistics.LEVEL and not np.isnan(observed).any()

@@ -40,6 +40,9 @@ class _Metered(np.lib.mixins.NDArrayOperatorsMixin):
     def __array__(self, dtype: Any = None, copy: Any = None) -> np.ndarray:
         return np.asarray(self[...], dtype)
 
+    def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **options: Any) -> Any:
+        return getattr(ufunc, method)(*(x[...] if isinstance(x, _Metered) else x for x in inputs), **options)
+
     def __getattr__(self, name: str) -> Any:
         return getattr(self[...], name)
 

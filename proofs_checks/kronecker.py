@@ -34,7 +34,9 @@ class Kronecker:
         return self._draw(weights, rng)
 
     def sample_in_columns(self, j: Any, *, rng: np.random.Generator) -> np.ndarray:
-        return self._draw([f.T[column] ** 2 for f, column in zip(self.factors, self.digits(j), strict=True)], rng)
+        return self._draw(
+            [f.T[column] ** 2 for f, column in zip(self.factors, self.digits(j), strict=True)], rng
+        )
 
     def left_vectors(self, i: Any) -> np.ndarray:
         """Rows of U_A. Only the first factor has rank above 1."""
@@ -45,7 +47,9 @@ class Kronecker:
         index = 0
         for place, weight in enumerate(weights):
             total = weight.cumsum(axis=-1)
-            index += BASE**place * np.sum(total < rng.random(total.shape[:-1])[..., None] * total[..., -1:], -1)
+            index += BASE**place * np.sum(
+                total < rng.random(total.shape[:-1])[..., None] * total[..., -1:], -1
+            )
         return self._counted(index)
 
     def _counted(self, values: Any) -> np.ndarray:

@@ -19,7 +19,7 @@ def multinomial(what: str, f: np.ndarray, P: np.ndarray, p: int, roundoff: float
     if p <= _LATTICE:
         yield equal(f"{what}: p × frequency is whole", f * p, np.rint(f * p), roundoff * p)
 
-    # The totals of single cells, and of runs of cells by position and by weight, which show a spread-out bias.
+    # The totals of single cells, and of runs by position and by weight, which show a spread-out bias.
     excess, expected = (f - P).sum(0), P.sum(0)
     by_weight = np.argsort(expected)
     excess, expected = (np.concatenate([x, x.cumsum(), x[by_weight].cumsum()]) for x in (excess, expected))
@@ -27,13 +27,21 @@ def multinomial(what: str, f: np.ndarray, P: np.ndarray, p: int, roundoff: float
     yield plausible(f"{what}: the totals", statistics.total_fit(excess * float(p), expected * float(p)))
 
     if trials > 1:
-        yield from _dispersion(what, f, P, float(p))
+        mean = float(p) * P
+        yield from _spread(f"{what}: the spread", f, P, float(p), mean >= 1)
+        if mean.max() > 1e9:
+            yield from _spread(
+                f"{what}: the spread of rare cells", f, P, float(p), (mean >= 1) & (mean < 1e3)
+            )
+            yield from _tails(f"{what}: the tails", f, P, float(p))
 
 
-def _dispersion(what: str, f: np.ndarray, P: np.ndarray, p: float) -> Checks:
-    # Pearson's statistic, over the cells that expect a draw. The others are counted with the heaviest.
-    kept, heaviest = p * P >= 1, P.argmax(1)[:, None] == np.arange(P.shape[1])
-    f, P = (np.where(kept, x, 0) + heaviest * np.where(kept, 0, x).sum(1, keepdims=True) for x in (f, P))
+def _spread(what: str, f: np.ndarray, P: np.ndarray, p: float, kept: np.ndarray) -> Checks:
+    """Pearson's statistic over the kept cells. The others are counted with the heaviest."""
+    heaviest = P.argmax(1)[:, None] == np.arange(P.shape[1])
+    used = (kept | heaviest).any(axis=0)
+    rest = [np.where(kept, 0, x).sum(1, keepdims=True) for x in (f, P)]
+    f, P = (x[:, used] * kept[:, used] + heaviest[:, used] * r for x, r in zip((f, P), rest, strict=True))
     kept = P > 0
     safe = np.where(kept, P, 1)
     d = kept.sum(1)
@@ -41,17 +49,20 @@ def _dispersion(what: str, f: np.ndarray, P: np.ndarray, p: float) -> Checks:
     if mean == 0:
         return
     variance = np.sum(2 * (d - 1) + (np.sum(kept / safe, 1) - d**2 - 2 * d + 2) / p)
-    pearson = p * np.sum((f - P) ** 2 / safe)
+    # A cell that holds nearly everything deviates by less than its round-off, and adds next to nothing.
+    pearson = p * np.sum(np.where(P < 1 - 1e-9, (f - P) ** 2 / safe, 0))
     detail = f"Pearson's statistic is {pearson / mean:.4f} times its mean"
-    yield plausible(f"{what}: the spread", statistics.chi_square_fit(pearson, mean, variance), detail)
+    yield plausible(what, statistics.chi_square_fit(pearson, mean, variance), detail)
 
-    # Where counts are so large that they are Gaussian, so must their tails be. Two cells are one variable.
+
+def _tails(what: str, f: np.ndarray, P: np.ndarray, p: float) -> Checks:
+    """Counts so large that they are Gaussian, in cells so light that they are all but independent."""
     gaussian = (p * P > 1e9) & (P < 0.01)
     z = (f - P)[gaussian] * np.sqrt(p / (P * (1 - P))[gaussian])
     if z.size:
         levels = np.array([-4.0, -3, -2, -1, 1, 2, 3, 4])
         beyond = [np.sum(z * np.sign(level) > abs(level)) for level in levels]
-        yield plausible(f"{what}: the tails", statistics.binomial_fit(beyond, z.size, special.ndtr(-abs(levels))))
+        yield plausible(what, statistics.binomial_fit(beyond, z.size, special.ndtr(-abs(levels))))
 
 
 def indices(what: str, drawn: np.ndarray, weights: np.ndarray) -> Checks:
@@ -65,7 +76,9 @@ def indices(what: str, drawn: np.ndarray, weights: np.ndarray) -> Checks:
     quarter = np.minimum(4 * (P.cumsum() - P / 2), 3).astype(int)
     Q, drawn = np.bincount(quarter, P, 4), quarter[drawn]
     pairs = np.bincount(4 * drawn[:-1:2] + drawn[1::2], minlength=16)
-    yield plausible(f"{what}: neighbours", statistics.binomial_fit(pairs, len(drawn) // 2, np.outer(Q, Q).ravel()))
+    yield plausible(
+        f"{what}: neighbours", statistics.binomial_fit(pairs, len(drawn) // 2, np.outer(Q, Q).ravel())
+    )
     runs = drawn[: len(drawn) // 1000 * 1000].reshape(-1, 1000)
     f = np.stack([np.mean(runs == each, axis=1) for each in range(4)], axis=1)
     yield from multinomial(f"{what}, in runs of 1000", f, Q, 1000)

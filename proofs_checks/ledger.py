@@ -19,6 +19,19 @@ Verdict = Literal["holds", "refuted", "not-applicable"]
 Evidence = Literal["proof", "counterexample", "exact", "sampled", "statistical", "counted"]
 Defect = Literal["false conclusion", "missing hypothesis", "misprint", "strictness", "gap in proof"]
 
+EVIDENCE: dict[Evidence, str] = {
+    "proof": "Decided for all values of the parameters, by z3 or sympy.",
+    "counterexample": "One small case, run through the backend or in exact arithmetic, on which it fails.",
+    "exact": "Rational arithmetic over every sequence of draws, on generated matrices. No proof for others.",
+    "sampled": "Required in every trial of every generated case, to round-off. No proof for others.",
+    "statistical": "A probability or a distribution, tested against independent trials. No proof.",
+    "counted": "Accesses to memory, counted at sizes that are far apart. No proof for other sizes.",
+}
+NOTATION = (
+    "F = ‖A‖_F, r = rank A, s = ‖A‖/κ is the smallest nonzero singular value, K = F/s and T = θF². "
+    "X₁ and X₂ are the left sides of (12) and (11), and the good event is that both are at most T. "
+    "Û = ZR is a QR decomposition. Other letters are the paper's."
+)
 PROFILES = {"quick": 1, "thorough": 20}
 
 
@@ -34,6 +47,7 @@ class Run(NamedTuple):
         return np.random.default_rng([self.seed, fingerprint(case)])
 
 
+Options = dict[str, Any]  # arguments that several claims share
 Check = Callable[[Any, Run], Iterable[Comparison]]
 
 
@@ -70,7 +84,7 @@ def claim(id: str, statement: str, evidence: Evidence, **fields: Any) -> Callabl
     def register(check: Check) -> Check:
         if id in _claims:
             raise ValueError(f"two claims have the id {id}")
-        defaults = {
+        defaults: Options = {
             "expected": "refuted" if evidence == "counterexample" else "holds",
             "examples": () if "given" in fields else (None,),
             "group": check.__module__,
@@ -94,9 +108,13 @@ def find_claim(id: str) -> Claim:
     """The claim of that id, or else the one that covers that equation."""
     claims, id = all_claims(), _ALIASES.get(id, id)
     equation = re.fullmatch(r"eq-(\d+)", id)
-    matches = [c for c in claims if c.id == id] or [c for c in claims if equation and int(equation[1]) in c.covers]
+    matches = [c for c in claims if c.id == id] or [
+        c for c in claims if equation and int(equation[1]) in c.covers
+    ]
     if not matches:
-        raise ValueError(f"no claim has the id {id!r}; ids look like lemma-7 or eq-57, and --list shows them all")
+        raise ValueError(
+            f"no claim has the id {id!r}; ids look like lemma-7 or eq-57, and --list shows them all"
+        )
     return matches[0]
 
 

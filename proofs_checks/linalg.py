@@ -1,6 +1,7 @@
 """Norms and products over a leading axis of trials. The checks share no numerics with a backend."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -39,7 +40,7 @@ def spectral(X: np.ndarray) -> np.ndarray:
 def gram_gap(X: np.ndarray, Y: np.ndarray) -> np.ndarray:
     """X Xᵀ − Y Yᵀ, in a basis of their joint span if that is smaller: the norms are the same."""
     lead = np.broadcast_shapes(X.shape[:-2], Y.shape[:-2])
-    both = np.concatenate([np.broadcast_to(Z, lead + Z.shape[-2:]) for Z in (X, Y)], axis=-1)
+    both: Any = np.concatenate([np.broadcast_to(Z, lead + Z.shape[-2:]) for Z in (X, Y)], axis=-1)
     if both.shape[-2] > 2 * both.shape[-1]:
         both = np.linalg.qr(both, mode="r")
     X, Y = both[..., : X.shape[-1]], both[..., X.shape[-1] :]

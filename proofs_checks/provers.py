@@ -13,6 +13,7 @@ _EFFORT = 50_000_000  # z3's own count of steps, so that the answer does not dep
 
 def proved(what: str, hypotheses: Iterable[Any], conclusion: Any) -> Comparison:
     """The hypotheses can be met, and no real values meet them without the conclusion."""
+
     def solve(*formulas: Any) -> tuple[Any, Any]:
         solver = z3.SolverFor("QF_NRA")
         solver.set(rlimit=_EFFORT)

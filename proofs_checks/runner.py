@@ -138,10 +138,14 @@ def _explore(search: _Search, strategy: Any) -> None:
         explore()
 
 
+def _no_constant(*_: Any, **__: Any) -> None:
+    return None
+
+
 @contextlib.contextmanager
 def _replayable() -> Iterator[None]:
     """Hypothesis mixes in constants from whatever source is imported, so a seed would not replay alone."""
-    with mock.patch.object(HypothesisProvider, "_maybe_draw_constant", lambda *_, **__: None, create=True):
+    with mock.patch.object(HypothesisProvider, "_maybe_draw_constant", _no_constant, create=True):
         yield
 
 
@@ -201,7 +205,9 @@ def describe(case: Any) -> str:
         return str(case.tolist()).replace("], ", "],\n     ")
     names = getattr(case, "_fields", None) or getattr(case, "__dataclass_fields__", None)
     if names:
-        return "\n".join(f"{name} = {describe(v)}" for name in names if (v := getattr(case, name)) is not None)
+        return "\n".join(
+            f"{name} = {describe(v)}" for name in names if (v := getattr(case, name)) is not None
+        )
     if isinstance(case, tuple):
         return f"({', '.join(describe(part) or 'None' for part in case)})"
     return str(case)

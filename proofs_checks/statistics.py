@@ -4,9 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-# A run reports its number of tests times LEVEL, and refuses to let that pass FALSE_ALARMS.
-LEVEL = 1e-12
-FALSE_ALARMS = 1e-6
+LEVEL = 1e-12  # a run reports its number of tests times this, which stays below 1e-6 up to a million tests
 
 _TILTS = np.array([0.02, 0.05, 0.1, 0.2, 0.35])
 _BETS = np.array([0.25, 0.5, 1.0, 2.0, 4.0])
@@ -41,7 +39,9 @@ def total_fit(excess: np.ndarray, expected: np.ndarray) -> float:
 def chi_square_fit(total: float, mean: float, variance: float) -> float:
     """Two-sided, for a sum of very many squares whose mean and variance are known exactly."""
     scale, freedom = variance / (2 * mean), 2 * mean**2 / variance
-    return float(2 * np.minimum(special.chdtr(freedom, total / scale), special.chdtrc(freedom, total / scale)))
+    return float(
+        2 * np.minimum(special.chdtr(freedom, total / scale), special.chdtrc(freedom, total / scale))
+    )
 
 
 def same_distribution(x: np.ndarray, y: np.ndarray) -> float:

@@ -3,6 +3,7 @@
 Every choice shrinks towards the plain one, and the simplest matrix of each rank is the identity.
 """
 
+import functools
 import math
 from typing import Any, NamedTuple
 
@@ -35,6 +36,7 @@ class Factors(NamedTuple):
         return self.U * self.sigma @ self.V.T
 
 
+@functools.cache
 def grid(low: float, high: float, steps: int = 100) -> st.SearchStrategy[float]:
     # Integers shrink to short decimals, and are what Hypothesis's hill climbing moves best.
     return st.integers(0, steps).map(lambda step: round(low + (high - low) * step / steps, 10))
@@ -50,8 +52,8 @@ scales = st.sampled_from([1.0, 1.0, 1.0, 3.0, 1e-3, 1e5, 1e-200, 1e200])
 def frames(draw: st.DrawFn, rank: int, max_rows: int = SIDE) -> np.ndarray:
     """Orthonormal columns: those of the identity, mixed by plane rotations.
 
-    Few rotations leave the frame sparse, and small angles leave it coherent. Then some rows are split into two
-    equal ones, and zero rows are put in.
+    Few rotations leave the frame sparse, and small angles leave it coherent. Then some rows are split into
+    two equal ones, and zero rows are put in.
     """
     rows = draw(st.integers(rank, max_rows))
     repeats = draw(st.integers(0, min(2, max_rows - rows)))
@@ -92,6 +94,7 @@ def matrices(ranks: st.SearchStrategy[int] | None = None, side: int = SIDE) -> s
     return ranks.flatmap(lambda rank: factors(rank, side=side)).map(Factors.matrix)
 
 
+@functools.cache
 def _ranks(low: int, high: int) -> st.SearchStrategy[int]:
     # Every estimate is exact at rank 1, so it gets a smaller share of the cases.
     return st.sampled_from([rank for rank in range(low, high + 1) for _ in range(1 if rank == 1 else 3)])

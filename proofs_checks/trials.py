@@ -25,7 +25,9 @@ class Trials(Instance):
         super().__init__(case)
         self.run, self.count, self.backend = run, count, run.backend
         given = {} if case.kappa is None else {"kappa": case.kappa}
-        parameters = self.backend.oracle("paper_parameters")(case.A, case.k, case.epsilon, case.delta, **given)
+        parameters = self.backend.oracle("paper_parameters")(
+            case.A, case.k, case.epsilon, case.delta, **given
+        )
         self.p = case.p or parameters.p
         self.paper_xi = parameters.xi
         by_score = np.argsort(self.ell)
@@ -38,23 +40,37 @@ class Trials(Instance):
         A = self.backend.padded(self.case.A)
         A = self.backend.module.SampleModel(A) if model else A
         try:
-            fields = self.backend.repeat(functools.partial(call, A), self.count, self.run.rng(self.case, purpose))
+            fields = self.backend.repeat(
+                functools.partial(call, A), self.count, self.run.rng(self.case, purpose)
+            )
         except AlwaysRefused:
             fields = [np.full(1, np.nan)]
         answered = ~np.isnan(fields[0].reshape(len(fields[0]), -1)).any(axis=1)
         if not answered.all():
             # W can lose rank by chance at a small p, or to round-off; otherwise a refusal is a fault.
             if self.case.p is None and self.sigma_A[self.k - 1] > self.gamma * self.F:
-                raise RuntimeError(f"no answer for k = {self.k} at the paper's p, though the rank is {self.r}")
+                raise RuntimeError(
+                    f"no answer for k = {self.k} at the paper's p, though the rank is {self.r}"
+                )
             if not answered.any():
                 raise NotApplicable(f"W had rank below k = {self.k} in every trial")
         return [field[answered] for field in fields]
 
     def _sketches(self, xi: float | None) -> Sketches:
         def call(A: Any, **seed: Any) -> tuple[Any, ...]:
-            first, second = self.backend.split(seed)
+            first, second = self.backend.split(seed) if xi else (seed, {})
             s = self.backend.module.qisvd(A, self.k, self.p, **first)
-            fields = (s.sigma, s.V, s.S(), s.W, s.U(), s.columns, s.column_frequencies, s.rows, s.row_frequencies)
+            fields = (
+                s.sigma,
+                s.V,
+                s.S(),
+                s.W,
+                s.U(),
+                s.columns,
+                s.column_frequencies,
+                s.rows,
+                s.row_frequencies,
+            )
             return (*fields, s.U(self._rows, xi=xi, eta=self.eta, **second)) if xi else fields
 
         return Sketches(self, *self._repeat("qisvd", call, model=fingerprint(self.case) % 2 == 0))
@@ -93,6 +109,7 @@ def on_trials(
     *,
     adapt: Callable[[Case], Case] = lambda case: case,
     also_at: int | None = None,
+    trials: int | None = None,
     **fields: Any,
 ) -> Callable[[TrialsCheck], TrialsCheck]:
     """Enter a claim about runs of the algorithms. Its cases are `Case`s, and a user's matrix can be one.
@@ -102,8 +119,8 @@ def on_trials(
 
     def register(check: TrialsCheck) -> TrialsCheck:
         def run_check(case: Case, run: Run) -> Iterator[Comparison]:
-            few = evidence == "sampled" and max(case.A.shape) <= SIDE
-            t = _trials(adapt(case), run, FEW if few else MANY)
+            count = trials or (FEW if evidence == "sampled" else MANY)
+            t = _trials(adapt(case), run, count if max(case.A.shape) <= SIDE else MANY)
             return (comparison._replace(p=t.p) for comparison in check(t))
 
         def on_matrix(case: Case) -> list[Case]:
@@ -121,7 +138,7 @@ _recent: dict[tuple[int, Run, int], Trials] = {}
 def _trials(case: Case, run: Run, count: int) -> Trials:
     """The last few are kept, so that a user's matrix is sketched once and not for every claim."""
     key = (fingerprint(case), run, count)
-    _recent[key] = _recent.pop(key, None) or Trials(case, run, count)
+    _recent[key] = _recent.pop(key) if key in _recent else Trials(case, run, count)
     if len(_recent) > 3:
         del _recent[next(iter(_recent))]
     return _recent[key]

@@ -29,27 +29,31 @@ def splits(cells: int) -> int:
 
 def frequencies(u: Array, p: Array, P: Array) -> Array:
     """Multinomial(p, P) / p for a vector of weights P, from `splits(len(P))` uniforms on [0, 1)."""
-    cells, depth, half = len(P), len(u).bit_length(), (len(u) + 1) // 2
-    sums = [jnp.pad(P, (0, 2 * half - cells))]
-    for _ in range(depth - 1):
-        sums.append(sums[-1][::2] + sums[-1][1::2])
-    # Heap order: the nodes of level d start at 2^d − 1.
-    left, right = (jnp.concatenate([level[side::2] for level in reversed(sums)]) for side in (0, 1))
+    cells, leaves = len(P), len(u) + 1
+    sums = [jnp.pad(P, (0, leaves - cells)).reshape(-1, 2)]
+    while len(sums[-1]) > 1:
+        sums.append((sums[-1][:, 0] + sums[-1][:, 1]).reshape(-1, 2))
+    left, right = jnp.concatenate(sums[::-1]).T  # heap order: node v has the children 2v + 1 and 2v + 2
     lighter = jnp.minimum(left, right)
     q = jnp.where(lighter > 0, lighter / (left + right), 0)
     u = u + jnp.finfo(P.dtype).eps / 2  # open at both ends
     nodes = (q, u, math.sqrt(2) * lax.erf_inv(2 * u - 1), left <= right)
 
-    def split(level: Array, counts: Array) -> Array:
-        # Every level is cut to one width so that the loop compiles once. Its excess nodes hold 0 draws.
-        n = counts[:half]
-        q, u, z, left_is_lighter = (lax.dynamic_slice(x, ((1 << level) - 1,), (half,)) for x in nodes)
+    # Nodes are split a fixed number at a time, so that the loop compiles once. A level narrower than that
+    # runs on into the next ones, whose counts are still 0 and are split again in their turn.
+    width = max(min(leaves // 2, 16), leaves // 16)
+    starts = [2**level - 1 for level in range(width.bit_length() - 1)] + list(
+        range(width - 1, leaves - 1, width)
+    )
+
+    def split(counts: Array, start: Array) -> tuple[Array, None]:
+        n, q, u, z, left_is_lighter = (lax.dynamic_slice(x, (start,), (width,)) for x in (counts, *nodes))
         x = binomial_quantile(n, q, u, z)
         pair = [jnp.where(left_is_lighter, x, n - x), jnp.where(left_is_lighter, n - x, x)]
-        return jnp.stack(pair, axis=1).ravel()
+        return lax.dynamic_update_slice(counts, jnp.stack(pair, axis=1).ravel(), (2 * start + 1,)), None
 
-    counts = lax.fori_loop(0, depth, split, jnp.zeros(2 * half, P.dtype).at[0].set(p))
-    return counts[:cells] / p
+    counts, _ = lax.scan(split, jnp.zeros(2 * leaves - 1, P.dtype).at[0].set(p), jnp.array(starts))
+    return counts[leaves - 1 : leaves - 1 + cells] / p
 
 
 def binomial_quantile(n: Array, q: Array, u: Array, z: Array) -> Array:

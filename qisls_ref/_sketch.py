@@ -47,7 +47,10 @@ class Sketch:
         for start in range(0, rows.size, step):  # step 2
             block = slice(start, start + step)
             S = rows_of_S(self.model, rows.ravel()[block], self.columns, self.column_frequencies)
-            t[block] = S @ self.V if generator is None else median_of_means(S, self.V, groups, size, generator)
+            if generator is None:
+                t[block] = S @ self.V
+            else:
+                t[block] = median_of_means(S, self.V, groups, size, generator)
         return (t / self.sigma).reshape(rows.shape + self.sigma.shape)  # step 3
 
     def scores(

@@ -24,23 +24,34 @@ def _costs(operations: dict[str, Operation], shape: Shape, run: Run) -> dict[str
         import jax
 
         model = jax.eval_shape(backend.module.SampleModel, jax.ShapeDtypeStruct(shape, np.float64))
-        return {name: counting.traced_cost(lambda m, op=op: op(m, **seed), model) for name, op in operations.items()}
+        return {
+            name: counting.traced_cost(lambda m, op=op: op(m, **seed), model)
+            for name, op in operations.items()
+        }
     model, meter = counting.metered(backend.module.SampleModel(run.rng(shape).standard_normal(shape)))
     return {name: meter.measure(lambda op=op: op(model, **seed)) for name, op in operations.items()}  # type: ignore[misc]
 
 
-def _growth(constant: dict[str, Operation], logarithmic: dict[str, Operation], shapes: list[Shape], run: Run) -> Checks:
+def _growth(
+    constant: dict[str, Operation], logarithmic: dict[str, Operation], shapes: list[Shape], run: Run
+) -> Checks:
     small, large = (_costs(constant | logarithmic, shape, run) for shape in shapes)
     logs = math.log(math.prod(shapes[1])) / math.log(math.prod(shapes[0]))
     yield true("the count sees the model's storage", all(small[name] > 0 for name in logarithmic))
     for name in small:
         # The 2 allows for a number of levels that is rounded up. Linear cost would be hundreds of times over.
         allowed = small[name] * (1 if name in constant else 2 * logs)
-        comparison = at_most(f"numbers touched to {name} at {shapes[1]}, from {small[name]}", large[name], allowed, 0)
+        comparison = at_most(
+            f"numbers touched to {name} at {shapes[1]}, from {small[name]}", large[name], allowed, 0
+        )
         yield comparison if name in logarithmic else comparison._replace(ratio=None, unresolved="")
 
 
-@claim("lemma-1", "A vector's entries are read, updated and drawn in O(log n) accesses, and its norm in O(1).", "counted")
+@claim(
+    "lemma-1",
+    "A vector's entries are read, updated and drawn in O(log n) accesses, and its norm in O(1).",
+    "counted",
+)
 def lemma_1(_: None, run: Run) -> Checks:
     logarithmic: dict[str, Operation] = {
         "read an entry": lambda v, **_: v.entries(5),
@@ -52,7 +63,8 @@ def lemma_1(_: None, run: Run) -> Checks:
 
 @claim(
     "lemma-2",
-    "Likewise for a matrix, within any row or column. (The lemma omits drawing a column, which the trees give too.)",
+    "Likewise for a matrix, within any row or column. "
+    "(The lemma omits drawing a column, which the trees give too.)",
     "counted",
 )
 def lemma_2(_: None, run: Run) -> Checks:
@@ -82,7 +94,9 @@ def lemma_2(_: None, run: Run) -> Checks:
 def space(case: tuple[int, int], run: Run) -> Checks:
     s, side = case
     rng = run.rng(case)
-    A = scipy.sparse.coo_array((rng.random(s) + 1, tuple(rng.integers(side, size=(2, s)))), shape=(side, side))
+    A = scipy.sparse.coo_array(
+        (rng.random(s) + 1, tuple(rng.integers(side, size=(2, s)))), shape=(side, side)
+    )
     numbers = counting.stored(run.backend.module.SampleModel(A))
     yield true("the count sees the model's storage", numbers >= A.tocsr().nnz)
     yield at_most("numbers stored", numbers, 4 * s * math.log2(side**2), 0)  # binary trees, with a key a node
@@ -103,7 +117,8 @@ def sublinear(_: None, run: Run) -> Checks:
 
 @claim(
     "theorem-5-implicit",
-    "On a Kronecker product with 2^40 rows and columns, O(p²) accesses give scores near 1e-12 to a relative error.",
+    "On a Kronecker product with 2^40 rows and columns, O(p²) accesses give scores near 1e-12 "
+    "to a relative error.",
     "counted",
     backends="numpy",
 )
@@ -125,4 +140,6 @@ def implicit(_: None, run: Run) -> Checks:
     drawn = A.left_vectors(sketch.rows)
     P_prime = (A.entries(sketch.rows, 0) / A.column_norms(0)) ** 2
     G = drawn.T @ (drawn * (sketch.row_frequencies / P_prime)[:, None])
-    yield equal("ℓ̂_i over u_iᵀ(U_AᵀDU_A)⁻¹u_i", sketch.scores(rows) / np.sum(U @ np.linalg.inv(G) * U, 1), 1, gamma(p))
+    yield equal(
+        "ℓ̂_i over u_iᵀ(U_AᵀDU_A)⁻¹u_i", sketch.scores(rows) / np.sum(U @ np.linalg.inv(G) * U, 1), 1, gamma(p)
+    )

@@ -18,17 +18,16 @@ from ..ledger import Run, claim
 from ..linalg import EPS, gamma, ratio
 
 LONG = 4096
-# Indices from the trees; sparse counts; dense counts; each side of numpy's limit; the largest p of the checks.
-STAGES = [LONG - 96, 10**5, 10**10, 2**50, 2**50 + 1, 10**24]
+STAGES = [LONG - 96, 10**5, 10**24]  # indices from the trees, small counts, and the limit laws
 
 
 def _long_matrix(p: int, rng: np.random.Generator) -> np.ndarray:
-    """LONG × 2 with uneven rows: a few heavy, some zero, and some that p draws should find about thrice."""
+    """LONG × 2 with uneven rows: a few heavy, some zero, and some that p draws find 3 to 300 times."""
     A = rng.standard_normal((LONG, 2)) * np.exp(0.5 * rng.standard_normal((LONG, 1))) * [1, 0.6]
     heavy, zero, rare = np.split(rng.permutation(LONG)[:80], [3, 40])
     A[heavy] *= np.sqrt(np.sum(A**2) / np.sum(A[heavy] ** 2, axis=1, keepdims=True) / 2)
     A[zero] = 0
-    A[rare] = np.sqrt(1.5 * np.sum(A**2) / p)
+    A[rare] = np.sqrt(np.geomspace(3, min(300, p / 1000), len(rare))[:, None] * np.sum(A**2) / (2 * p))
     return A
 
 
@@ -66,7 +65,7 @@ def _both_stages(A: np.ndarray, p: int, run: Run) -> Checks:
     "algorithm-1-columns",
     "The column draws are Multinomial(p, P): whole counts, with the right means, spread and tails, at any p.",
     "statistical",
-    examples=STAGES,
+    examples=[*STAGES, 2**50],  # the last p of numpy's own sampler
     group="long",
 )
 def columns_law(p: int, run: Run) -> Checks:
@@ -77,7 +76,7 @@ def columns_law(p: int, run: Run) -> Checks:
     "algorithm-1-rows",
     "Given the columns, the row draws are Multinomial(p, P′) in the same sense.",
     "statistical",
-    examples=STAGES,
+    examples=[*STAGES, 2**62],  # where numpy's sampler answers, wrongly
     group="long",
 )
 def rows_law(p: int, run: Run) -> Checks:
@@ -115,7 +114,8 @@ def _exact_law(A: np.ndarray, k: int, p: tuple[int, int]) -> tuple[np.ndarray, n
 
 @claim(
     "algorithm-2-small-p",
-    "At a small p, each output of qisls is one of the enumerated outcomes, as often as its exact probability.",
+    "At a small p, each output of qisls is one of the enumerated outcomes, as often as its "
+    "exact probability.",
     "statistical",
     examples=[(1, (4, 4)), (2, (4, 4)), (2, (SIDE, SIDE + 1))],
     group="sketches",
@@ -144,7 +144,8 @@ def enumerated(case: tuple[int, tuple[int, int]], run: Run) -> Checks:
 
 @claim(
     "algorithm-2-row-draws",
-    "For a square A of full rank ℓ̂_i = P′_i/g_i, so qisls reveals its row frequencies g. They are multinomial.",
+    "For a square A of full rank ℓ̂_i = P′_i/g_i, so qisls reveals its row frequencies g. "
+    "They are multinomial.",
     "statistical",
     examples=[1000, 10**9, 10**20],
     group="sketches",

@@ -80,7 +80,7 @@ def lemma_5_law(case: tuple[int, float, float], run: Run) -> Checks:
 def _two_columns(run: Run) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """A matrix whose first SIDE − 1 rows are alike, with its singular values and right singular vectors."""
     A = np.zeros((SIDE, SIDE))
-    A[:, :2] = [*[[2, 1]] * (SIDE - 1), [1, run.rng("two columns").uniform(5, 7)]]
+    A[:-1, :2], A[-1, :2] = (2, 1), (1, run.rng("two columns").uniform(5, 7))
     _, sigma, Vt = np.linalg.svd(A[:, :2])
     return A, sigma, Vt.T
 
@@ -119,10 +119,17 @@ def independence(_: None, run: Run) -> Checks:
     estimation = {"xi": 1e-5, "eta": 0.025}
 
     def call(**seed: Any) -> tuple[Any, ...]:
-        return sketch.U(**estimation, **seed), sketch.scores(**estimation, **seed), sketch.U(), sketch.scores()
+        return (
+            sketch.U(**estimation, **seed),
+            sketch.scores(**estimation, **seed),
+            sketch.U(),
+            sketch.scores(),
+        )
 
     U_tilde, ell_tilde, U_hat, ell_hat = run.backend.repeat(call, 64 * run.effort, run.rng(A))
     yield equal("ℓ̃", ell_tilde, length(U_tilde) ** 2, gamma(A.shape))
     yield equal("ℓ̂", ell_hat, length(U_hat) ** 2, gamma(A.shape))
     alike = np.prod(U_tilde - U_hat, axis=-1) > 0
-    yield plausible("how often two errors agree in sign", statistics.binomial_fit(alike.sum(), alike.size, 0.5))
+    yield plausible(
+        "how often two errors agree in sign", statistics.binomial_fit(alike.sum(), alike.size, 0.5)
+    )

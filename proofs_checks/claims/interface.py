@@ -1,5 +1,6 @@
 """The public functions as a whole: every form of input, the oracle, and the paper's parameters."""
 
+import functools
 from collections.abc import Callable
 from typing import Any
 
@@ -26,7 +27,8 @@ def _on_matrix(case: Case) -> list[Case]:
 
 @claim(
     "algorithm-2",
-    "With endless draws, qisls and a sketch return the rank-k scores of the rows asked for, in the order asked.",
+    "With endless draws, qisls and a sketch return the rank-k scores of the rows asked for, in "
+    "the order asked.",
     "sampled",
     given=cases("gap"),
     on_matrix=_on_matrix,
@@ -79,10 +81,11 @@ def forms(form: str, run: Run) -> Checks:
     noise *= float(np.finfo(np.float32).eps) / EPS if form == "float32" else 1
 
     def call(p: int, seed: int) -> np.ndarray:
-        return np.asarray(run.backend.module.qisls(_FORMS[form](A), 2, p, **run.backend.random(seed)))
+        qisls = functools.partial(run.backend.module.qisls, _FORMS[form](A), 2, p)
+        return run.backend.repeat(lambda **seed: (qisls(**seed),), 1, run.rng(seed))[0][0]
 
-    yield equal("the scores over the largest", call(ENDLESS, run.seed) / ell.max(), ell / ell.max(), noise)
-    first, again, other = (call(10**5, run.seed + step) for step in (0, 0, 1))
+    yield equal("the scores over the largest", call(ENDLESS, 0) / ell.max(), ell / ell.max(), noise)
+    first, again, other = (call(10**9, seed) for seed in (0, 0, 1))
     yield true("the same seed gives the same scores", first == again)
     yield true("another seed gives others", np.any(first != other))
 

@@ -28,14 +28,23 @@ def _perturbed(draw: st.DrawFn, hermitian: bool) -> Perturbed:
     noise = rng.standard_normal((len(U), len(V))) + imaginary * rng.standard_normal((len(U), len(V)))
     phases = np.exp(imaginary * rng.uniform(0, 2 * math.pi, (len(U), 1)))
     U, V = phases * U, phases * V if hermitian else V
-    E = -np.outer(U[:, -1], V[:, -1].conj()) + draw(grid(0, 2)) * (noise + noise.conj().T if hermitian else noise)
+    E = -np.outer(U[:, -1], V[:, -1].conj()) + draw(grid(0, 2)) * (
+        noise + noise.conj().T if hermitian else noise
+    )
     # The smallest singular value of A is 1, so Lemma 10 asks for ‖E‖_F < 1/2.
     E *= draw(grid(0.499, 0.001) if hermitian else grid(0.01, 5)) / fro(E)
     A = U * draw(spectra(rank)) ** 2 @ V.conj().T
     return Perturbed(A, E) if imaginary else Perturbed(A.real, E.real)
 
 
-@claim("lemma-6", "|σ_i(M) − σ_i(N)| ≤ ‖M − N‖.", "sampled", given=_perturbed(False), generated=60, backends="none")
+@claim(
+    "lemma-6",
+    "|σ_i(M) − σ_i(N)| ≤ ‖M − N‖.",
+    "sampled",
+    given=_perturbed(False),
+    generated=60,
+    backends="none",
+)
 def lemma_6(case: Perturbed, _: Run) -> Checks:
     A, E = case
     shift = np.abs(singular_values(A + E) - singular_values(A))

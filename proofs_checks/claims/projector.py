@@ -4,14 +4,25 @@ import math
 
 import numpy as np
 
-from ..comparisons import Checks, at_most, chain, equal, mean_square, ordered, require, strictly_below, usually
+from ..comparisons import (
+    Checks,
+    at_most,
+    chain,
+    equal,
+    mean_square,
+    ordered,
+    require,
+    strictly_below,
+    usually,
+)
+from ..ledger import Options
 from ..linalg import distance, fro, ratio, residual, singular_values, spectral
 from ..quantities import with_gap
 from ..strategies import Case, any_p, cases
 from ..trials import MODERATE_P, Trials, on_trials
 
 CASES, AT_THE_RANK = cases(), cases("rank")
-BELOW_THE_RANK = {"examples": [Case(np.diag([2.0, 1.0]), 1)], "defect": "false conclusion"}
+BELOW_THE_RANK: Options = {"examples": [Case(np.diag([2.0, 1.0]), 1)], "defect": "false conclusion"}
 
 
 @on_trials(
@@ -37,7 +48,9 @@ def theorem_4_corrected(t: Trials) -> Checks:
     yield from theorem_4(t)
 
 
-on_trials("remark-3", "Theorem 4, announced in advance for any k.", "counterexample", **BELOW_THE_RANK)(theorem_4)
+on_trials("remark-3", "Theorem 4, announced in advance for any k.", "counterexample", **BELOW_THE_RANK)(
+    theorem_4
+)
 on_trials("remark-3-corrected", "The same for k = r.", "statistical", given=AT_THE_RANK)(theorem_4_corrected)
 
 
@@ -66,21 +79,24 @@ on_trials(
 
 @on_trials(
     "theorem-4-gap-absent",
-    "With σ_k = σ_{k+1}, some U_k is still within ε/2 with probability 1 − δ. Runs disagree, so a gap is needed.",
+    "With σ_k = σ_{k+1}, some U_k is still within ε/2 with probability 1 − δ. "
+    "Runs disagree, so a gap is needed.",
     "counterexample",
     examples=[Case(np.eye(2), 1, delta=1e-4)],
+    trials=256,
     defect="missing hypothesis",
     on_matrix=None,
 )
 def theorem_4_tie(t: Trials) -> Checks:
     # If so, two independent runs would be within ε of each other with probability 1 − 2δ.
-    U = Trials(t.case, t.run, 256).sketches.U
+    U = t.sketches.U
     yield usually("the distance between two runs", distance(U[::2], U[1::2]), t.epsilon, t.gamma, 2 * t.delta)
 
 
 @on_trials(
     "theorem-4-gap-step",
-    "In every outcome, (σ_k² − σ_{k+1}²)·‖ZZᵀ − U_k U_kᵀ‖² ≤ ‖A − ZZᵀA‖_F² − ‖A − A_k‖_F². It replaces (54)-(57).",
+    "In every outcome, (σ_k² − σ_{k+1}²)·‖ZZᵀ − U_k U_kᵀ‖² ≤ ‖A − ZZᵀA‖_F² − ‖A − A_k‖_F². "
+    "It replaces (54)-(57).",
     "sampled",
     given=cases("gap", min_rank=2, p=any_p),
     also_at=10**4,
@@ -114,6 +130,7 @@ def theorem_4_identity(t: Trials) -> Checks:
     "Given S, E‖U_AᵀDU_A − I‖_F² is exactly (Σ ℓ_i²/P′_i − r)/p, where U_AᵀDU_A is read off Û.",
     "statistical",
     given=cases("rank", min_rank=2),
+    trials=48,
     also_at=MODERATE_P,
 )
 def theorem_4_moment(t: Trials) -> Checks:
@@ -151,7 +168,9 @@ def eq_49(t: Trials) -> Checks:
     return _near_identity(t, -t.sketches.QR[1])
 
 
-@on_trials("eq-49-corrected", "The same for diag(R) > 0, as (50) to (58) also assume.", "sampled", given=CASES)
+@on_trials(
+    "eq-49-corrected", "The same for diag(R) > 0, as (50) to (58) also assume.", "sampled", given=CASES
+)
 def eq_49_corrected(t: Trials) -> Checks:
     return _near_identity(t, t.sketches.QR[1])
 
@@ -190,7 +209,9 @@ def _missing(t: Trials) -> np.ndarray:
     return t.k - fro(t.sketches.Z.mT @ t.U_A) ** 2
 
 
-@on_trials("eq-54", "On the good event, σ_k²(k − ‖ZᵀU_A‖_F²) ≤ ‖A_k‖_F² − ‖ZᵀA‖_F² < ΔF².", "sampled", given=CASES)
+@on_trials(
+    "eq-54", "On the good event, σ_k²(k − ‖ZᵀU_A‖_F²) ≤ ‖A_k‖_F² − ‖ZᵀA‖_F² < ΔF².", "sampled", given=CASES
+)
 def eq_54(t: Trials) -> Checks:
     s = t.sketches
     loss = t.F**2 - t.tail - fro(s.Z.mT @ t.A) ** 2

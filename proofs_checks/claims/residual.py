@@ -2,8 +2,10 @@
 
 import numpy as np
 
-from ..comparisons import Checks, at_most, chain, equal, ordered, strictly_below, usually
-from ..linalg import fro, gram_gap, residual, spectral
+from ..comparisons import Checks, at_most, chain, equal, ordered, require, strictly_below, usually
+from ..ledger import Options, Run, claim
+from ..linalg import fro, gamma, gram_gap, residual, spectral
+from ..quantities import Instance
 from ..strategies import Case, cases
 from ..trials import Trials, on_trials
 
@@ -64,7 +66,11 @@ def eq_31(t: Trials) -> Checks:
 @on_trials("eq-32", "On the good event, ‖XᵀA‖_F² > (1 − β)‖ÛᵀA‖_F².", "sampled", given=CASES)
 def eq_32(t: Trials) -> Checks:
     s = t.sketches
-    terms = [1 - _captured(s.Z, t.A) / _captured(s.U, t.A), 1 - 1 / spectral(s.U.mT @ s.U), t.beta / (1 + t.beta)]
+    terms = [
+        1 - _captured(s.Z, t.A) / _captured(s.U, t.A),
+        1 - 1 / spectral(s.U.mT @ s.U),
+        t.beta / (1 + t.beta),
+    ]
     yield from chain("1 − ‖XᵀA‖_F²/‖ÛᵀA‖_F²", terms, s.noise, s.good)
 
 
@@ -117,31 +123,40 @@ def eq_36(t: Trials) -> Checks:
 # A = diag(1, 0) and p = 2 the sizes agree, every draw is the first index, and the printed step is false.
 
 
-def _printed_gaps(t: Trials) -> tuple[float, float]:
-    """‖SᵀS − AᵀA‖_F and ‖SSᵀ − WWᵀ‖_F, with S and W written out draw by draw."""
-    s = t.sketches
-    columns, rows = (np.repeat(np.arange(f.shape[1]), np.rint(f[0] * t.p).astype(int)) for f in (s.f, s.g))
-    S = s.S[0][:, columns] / np.sqrt(s.f[0, columns] * t.p)
-    W = s.W[0][rows][:, columns] / np.sqrt(np.outer(s.g[0, rows], s.f[0, columns]) * t.p**2)
-    return float(fro(gram_gap(S.T, t.A.T))) / t.F**2, float(fro(gram_gap(S, W))) / t.F**2
+def _printed_gaps(case: Case) -> tuple[float, float, float]:
+    """‖SᵀS − AᵀA‖_F, ‖SSᵀ − WWᵀ‖_F and T, for the only outcome there is."""
+    A, draws = case.A, [0] * len(case.A)
+    S = A[:, draws] / np.sqrt(len(draws))
+    W = S[draws] / np.sqrt(len(draws))
+    t = Instance(case)
+    T = t.theta * fro(A) ** 2
+    require(max(fro(gram_gap(A, S)), fro(gram_gap(S.T, W.T))) <= T, "the outcome is outside the good event")
+    return float(fro(gram_gap(S.T, A.T))), float(fro(gram_gap(S, W))), float(T)
 
 
-MISPRINTED = {"examples": [Case(np.diag([1.0, 0.0]), 1, p=2)], "defect": "misprint", "on_matrix": None}
+MISPRINTED: Options = {
+    "examples": [Case(np.diag([1.0, 0.0]), 1, p=2)],
+    "defect": "misprint",
+    "backends": "none",
+}
 
 
-@on_trials("eq-37", "On the good event, ‖SᵀS − AᵀA‖_F ≤ θF².", "counterexample", **MISPRINTED)
-def eq_37(t: Trials) -> Checks:
-    yield at_most("‖SᵀS − AᵀA‖_F/F²", _printed_gaps(t)[0], t.theta, t.gamma, t.sketches.good[0])
+@claim("eq-37", "On the good event, ‖SᵀS − AᵀA‖_F ≤ T.", "counterexample", **MISPRINTED)
+def eq_37(case: Case, _: Run) -> Checks:
+    first, _second, T = _printed_gaps(case)
+    yield at_most("‖SᵀS − AᵀA‖_F", first, T, gamma(case.A.shape))
 
 
-@on_trials("eq-38", "On the good event, ‖SSᵀ − WWᵀ‖_F ≤ θF².", "counterexample", **MISPRINTED)
-def eq_38(t: Trials) -> Checks:
-    yield at_most("‖SSᵀ − WWᵀ‖_F/F²", _printed_gaps(t)[1], t.theta, t.gamma, t.sketches.good[0])
+@claim("eq-38", "On the good event, ‖SSᵀ − WWᵀ‖_F ≤ T.", "counterexample", **MISPRINTED)
+def eq_38(case: Case, _: Run) -> Checks:
+    _first, second, T = _printed_gaps(case)
+    yield at_most("‖SSᵀ − WWᵀ‖_F", second, T, gamma(case.A.shape))
 
 
-@on_trials("eq-39", "On the good event, those two norms sum to 2θF².", "counterexample", **MISPRINTED)
-def eq_39(t: Trials) -> Checks:
-    yield at_most("their sum, over F²", sum(_printed_gaps(t)), 2 * t.theta, t.gamma, t.sketches.good[0])
+@claim("eq-39", "On the good event, ‖SᵀS − AᵀA‖_F + ‖SSᵀ − WWᵀ‖_F = 2T.", "counterexample", **MISPRINTED)
+def eq_39(case: Case, _: Run) -> Checks:
+    first, second, T = _printed_gaps(case)
+    yield at_most("their sum", first + second, 2 * T, gamma(case.A.shape))
 
 
 def _energy_shift(t: Trials, what: str, one: np.ndarray, other: np.ndarray, gap: np.ndarray) -> Checks:
@@ -151,20 +166,28 @@ def _energy_shift(t: Trials, what: str, one: np.ndarray, other: np.ndarray, gap:
 
 
 @on_trials(
-    "eq-37-corrected", "|Σ_{t≤k} σ_t(S)² − σ_t(A)²| ≤ √k‖SSᵀ − AAᵀ‖_F ≤ √k·T on the good event.", "sampled", given=CASES
+    "eq-37-corrected",
+    "|Σ_{t≤k} σ_t(S)² − σ_t(A)²| ≤ √k‖SSᵀ − AAᵀ‖_F ≤ √k·T on the good event.",
+    "sampled",
+    given=CASES,
 )
 def eq_37_corrected(t: Trials) -> Checks:
     return _energy_shift(t, "|Σσ_t(S)² − σ_t(A)²|", t.sketches.sigma_S, t.sigma_A, t.sketches.X1)
 
 
 @on_trials(
-    "eq-38-corrected", "|Σ_{t≤k} σ_t(W)² − σ_t(S)²| ≤ √k‖SᵀS − WᵀW‖_F ≤ √k·T on the good event.", "sampled", given=CASES
+    "eq-38-corrected",
+    "|Σ_{t≤k} σ_t(W)² − σ_t(S)²| ≤ √k‖SᵀS − WᵀW‖_F ≤ √k·T on the good event.",
+    "sampled",
+    given=CASES,
 )
 def eq_38_corrected(t: Trials) -> Checks:
     return _energy_shift(t, "|Σσ_t(W)² − σ_t(S)²|", t.sketches.sigma_W, t.sketches.sigma_S, t.sketches.X2)
 
 
-@on_trials("eq-39-corrected", "|Σ_{t≤k} σ_t(W)² − σ_t(A)²| ≤ 2√k·T on the good event.", "sampled", given=CASES)
+@on_trials(
+    "eq-39-corrected", "|Σ_{t≤k} σ_t(W)² − σ_t(A)²| ≤ 2√k·T on the good event.", "sampled", given=CASES
+)
 def eq_39_corrected(t: Trials) -> Checks:
     s, root_k = t.sketches, np.sqrt(t.k)
     A, S, W = (_top_energy(t, sigma) for sigma in (t.sigma_A, s.sigma_S, s.sigma_W))
@@ -187,7 +210,8 @@ def _allowed_loss(t: Trials) -> np.ndarray:
 
 @on_trials(
     "eq-42",
-    "On the good event, ‖XᵀA‖_F² > (1 − β)(‖A_k‖_F² − 2√k·T − 2TF/σ_min(W) − kT(1 + β)). (A bracket is stray.)",
+    "On the good event, ‖XᵀA‖_F² > (1 − β)(‖A_k‖_F² − 2√k·T − 2TF/σ_min(W) − kT(1 + β)). "
+    "(A bracket is stray.)",
     "sampled",
     given=CASES,
     defect="misprint",
@@ -223,7 +247,9 @@ def eq_43(t: Trials) -> Checks:
     yield equal("‖A − XXᵀA‖_F²", residual(t.A, s.Z) ** 2, t.F**2 - _captured(s.Z, t.A), t.gamma)
 
 
-@on_trials("eq-44", "‖XXᵀ − ÛÛᵀ‖_F = ‖I − ÛᵀÛ‖_F, which is at most β on the good event.", "sampled", given=CASES)
+@on_trials(
+    "eq-44", "‖XXᵀ − ÛÛᵀ‖_F = ‖I − ÛᵀÛ‖_F, which is at most β on the good event.", "sampled", given=CASES
+)
 def eq_44(t: Trials) -> Checks:
     s = t.sketches
     gap = fro(gram_gap(s.Z, s.U))
@@ -231,7 +257,9 @@ def eq_44(t: Trials) -> Checks:
     yield equal("‖XXᵀ − ÛÛᵀ‖_F", gap, fro(s.defect), s.noise)
 
 
-@on_trials("eq-45", "On the good event, the triangle inequality carries (43) over to Û.", "sampled", given=CASES)
+@on_trials(
+    "eq-45", "On the good event, the triangle inequality carries (43) over to Û.", "sampled", given=CASES
+)
 def eq_45(t: Trials) -> Checks:
     s, w = t.sketches, t.omega
     a, b = residual(t.A, s.Z), fro(s.Z @ (s.Z.mT @ t.A) - s.U @ (s.U.mT @ t.A))

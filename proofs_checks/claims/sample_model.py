@@ -12,7 +12,7 @@ from ..linalg import gamma, ratio
 from ..strategies import seeds
 
 SHAPE = (1100, 37)  # trees of three levels and of two, each with a ragged last block
-_DRAWS = 500_000
+_DRAWS = 2**19
 
 
 def _updated(model: Any, index: Any, value: float) -> Any:
@@ -95,7 +95,9 @@ def updates(case: History, run: Run) -> Checks:
         ("the column norms", model.column_norms(columns), _norms(A, 0)),
         ("the norm", model.norm, _norms(_norms(A, 0), 0)),
     ]:
-        yield equal(f"{what}' relative error", ratio(np.asarray(observed) - expected, expected), 0, gamma(SHAPE))
+        yield equal(
+            f"{what}' relative error", ratio(np.asarray(observed) - expected, expected), 0, gamma(SHAPE)
+        )
 
 
 @claim(

@@ -3,22 +3,27 @@
 import itertools
 import math
 from fractions import Fraction
+from typing import Any
 
 import numpy as np
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 from ..comparisons import Checks, at_most, equal, mean_square, require, true, usually
-from ..ledger import Run, claim
+from ..ledger import Options, Run, claim
 from ..linalg import fro, length, ratio
 from ..strategies import any_p, cases
 from ..trials import MODERATE_P, Trials, on_trials
 
-AT_ANY_P = {"given": cases(p=any_p), "also_at": MODERATE_P}
+AT_ANY_P: Options = {"given": cases(p=any_p), "also_at": MODERATE_P}
 
 
 @on_trials(
-    "algorithm-1-s", "Each column of S is a drawn column of A over √(p·P_j).", "sampled", equations=[6], **AT_ANY_P
+    "algorithm-1-s",
+    "Each column of S is a drawn column of A over √(p·P_j).",
+    "sampled",
+    equations=[6],
+    **AT_ANY_P,
 )
 def step_2(t: Trials) -> Checks:
     s = t.sketches
@@ -33,11 +38,16 @@ def step_2(t: Trials) -> Checks:
 def step_4(t: Trials) -> Checks:
     s = t.sketches
     weights = ratio(s.g, np.take_along_axis(s.P_prime, s.rows, 1))
-    yield equal("W", s.W, np.take_along_axis(s.S, s.rows[..., None], 1) * np.sqrt(weights)[..., None], t.gamma)
+    yield equal(
+        "W", s.W, np.take_along_axis(s.S, s.rows[..., None], 1) * np.sqrt(weights)[..., None], t.gamma
+    )
 
 
 @on_trials(
-    "algorithm-1-svd", "Σ and V are the top k singular values and vectors of W, and Û = SVΣ⁻¹.", "sampled", **AT_ANY_P
+    "algorithm-1-svd",
+    "Σ and V are the top k singular values and vectors of W, and Û = SVΣ⁻¹.",
+    "sampled",
+    **AT_ANY_P,
 )
 def steps_5_and_6(t: Trials) -> Checks:
     s = t.sketches
@@ -59,14 +69,18 @@ def eq_17(t: Trials) -> Checks:
 
 
 @on_trials(
-    "eq-41", "‖W‖_F = ‖S‖_F in every outcome. (One sum has i for t.)", "sampled", defect="misprint", **AT_ANY_P
+    "eq-41",
+    "‖W‖_F = ‖S‖_F in every outcome. (One sum has i for t.)",
+    "sampled",
+    defect="misprint",
+    **AT_ANY_P,
 )
 def eq_41(t: Trials) -> Checks:
     yield equal("‖W‖_F", fro(t.sketches.W), fro(t.sketches.S), t.gamma)
 
 
 # k = 1 is never refused, so these trials are not conditioned on the rank of W.
-TAILS = {**AT_ANY_P, "adapt": lambda case: case._replace(k=1) if case.p else case}
+TAILS: Options = {**AT_ANY_P, "adapt": lambda case: case._replace(k=1) if case.p else case}
 
 
 @on_trials(
@@ -91,17 +105,21 @@ def lemma_4(t: Trials) -> Checks:
     yield usually("‖AAᵀ − SSᵀ‖_F", t.sketches.X1, t.F**2 / math.sqrt(t.p * t.delta), t.gamma, t.delta)
 
 
-@on_trials("eq-11", "At the paper's p, ‖SᵀS − WᵀW‖_F ≤ T with probability 1 − δ.", "statistical", given=cases())
+@on_trials(
+    "eq-11", "At the paper's p, ‖SᵀS − WᵀW‖_F ≤ T with probability 1 − δ.", "statistical", given=cases()
+)
 def eq_11(t: Trials) -> Checks:
     yield usually("‖SᵀS − WᵀW‖_F", t.sketches.X2, t.T, t.gamma, t.delta)
 
 
-@on_trials("eq-12", "At the paper's p, ‖AAᵀ − SSᵀ‖_F ≤ T with probability 1 − δ.", "statistical", given=cases())
+@on_trials(
+    "eq-12", "At the paper's p, ‖AAᵀ − SSᵀ‖_F ≤ T with probability 1 − δ.", "statistical", given=cases()
+)
 def eq_12(t: Trials) -> Checks:
     yield usually("‖AAᵀ − SSᵀ‖_F", t.sketches.X1, t.T, t.gamma, t.delta)
 
 
-MOMENTS = {"given": cases(min_rank=2), "also_at": MODERATE_P}
+MOMENTS: Options = {"given": cases(min_rank=2), "also_at": MODERATE_P, "trials": 48}
 
 
 def _second_moment(t: Trials, sigma: np.ndarray) -> np.ndarray:
@@ -112,7 +130,9 @@ def _second_moment(t: Trials, sigma: np.ndarray) -> np.ndarray:
     return spread / float(t.p)
 
 
-@on_trials("lemma-3-moment", "Given S, E‖SᵀS − WᵀW‖_F² is exactly (F⁴ − ‖SSᵀ‖_F²)/p.", "statistical", **MOMENTS)
+@on_trials(
+    "lemma-3-moment", "Given S, E‖SᵀS − WᵀW‖_F² is exactly (F⁴ − ‖SSᵀ‖_F²)/p.", "statistical", **MOMENTS
+)
 def lemma_3_moment(t: Trials) -> Checks:
     yield mean_square("‖SᵀS − WᵀW‖_F", t.sketches.X2, _second_moment(t, t.sketches.sigma_S), t.gamma)
 
@@ -126,16 +146,19 @@ def lemma_4_moment(t: Trials) -> Checks:
 
 _shapes = st.tuples(st.integers(1, 3), st.integers(1, 3))
 _small = arrays(np.int64, _shapes, elements=st.integers(-4, 4), fill=st.nothing()).filter(np.any)
-ENUMERATED = {"given": st.tuples(_small, st.integers(1, 3)), "backends": "none"}
+ENUMERATED: Options = {"given": st.tuples(_small, st.integers(1, 3)), "backends": "none"}
 Sampled = tuple[np.ndarray, int]
 
 
-def _outcomes(M: np.ndarray, p: int) -> list[tuple[Fraction, np.ndarray]]:
+def _outcomes(M: np.ndarray, p: int) -> list[tuple[Any, Any]]:
     """Each sequence's probability, and its N Nᵀ − M Mᵀ."""
     M = M.astype(object)
     P = {j: Fraction(column @ column, (M**2).sum()) for j, column in enumerate(M.T) if column.any()}
     return [
-        (math.prod(P[j] for j in draws), sum(np.outer(M[:, j], M[:, j]) / (p * P[j]) for j in draws) - M @ M.T)
+        (
+            math.prod(P[j] for j in draws),
+            sum(np.outer(M[:, j], M[:, j]) / (p * P[j]) for j in draws) - M @ M.T,
+        )
         for draws in itertools.product(P, repeat=p)
     ]
 

@@ -6,11 +6,11 @@ import sympy
 import z3
 
 from ..comparisons import Checks
-from ..ledger import claim
+from ..ledger import Options, claim
 from ..provers import bounded, identical, proved
 
-PROOF: dict[str, Any] = {"evidence": "proof", "backends": "none"}
-REFUTATION: dict[str, Any] = {"evidence": "proof", "backends": "none", "expected": "refuted"}
+PROOF: Options = {"evidence": "proof", "backends": "none"}
+REFUTATION: Options = {"evidence": "proof", "backends": "none", "expected": "refuted"}
 
 k, K, epsilon, delta, omega, beta, theta, x, y, z = z3.Reals("k K epsilon delta omega beta theta x y z")
 root, root_k = z3.Reals("root root_k")
@@ -27,7 +27,9 @@ def _delta(omega: Any, beta: Any, root: Any) -> Any:
     return 5 * omega + 2 * (2 + beta) * (2 * beta * root + beta**2) + (2 * beta * root + beta**2) ** 2
 
 
-@claim("eq-19-scalar", "1 − θK² ≥ (4k+3+ω)/(4k+3+2ω) and 1 − 2θK² ≥ (4k+3)/(4k+3+2ω).", equations=[16], **PROOF)
+@claim(
+    "eq-19-scalar", "1 − θK² ≥ (4k+3+ω)/(4k+3+2ω) and 1 − 2θK² ≥ (4k+3)/(4k+3+2ω).", equations=[16], **PROOF
+)
 def eq_19(*_: Any) -> Checks:
     total = 4 * k + 3 + 2 * omega
     yield proved("(16)", OMEGA + THETA, (1 - theta * K**2) * total >= 4 * k + 3 + omega)
@@ -93,7 +95,12 @@ def eq_59(*_: Any) -> Checks:
 @claim("eq-59-corrected", "The coefficient is 8β + 4β² + 4β³, and Δ < 49ω all the same.", **PROOF)
 def eq_59_corrected(*_: Any) -> Checks:
     yield from _expansion(4)
-    steps = [_delta(omega, beta, root), 5 * omega + 14 * beta * root + 15 * beta, 5 * omega + 43 * beta, 49 * omega]
+    steps = [
+        _delta(omega, beta, root),
+        5 * omega + 14 * beta * root + 15 * beta,
+        5 * omega + 43 * beta,
+        49 * omega,
+    ]
     for line in (1, 2, 3):
         yield proved(f"(59), inequality {line}", OMEGA + ROOT, steps[line - 1] < steps[line])
 
@@ -104,12 +111,18 @@ def eq_60(*_: Any) -> Checks:
     yield proved("(K + 1)√Δ < ε/2", [*EPSILON, x > 0, x**2 < 49 * omega], 2 * (K + 1) * x < epsilon)
 
 
-@claim("eq-65-scalar", "With the paper's ξ, (1 + 2β)K²(kξ² + 2√k·ξ) < (4k+5)K²((√k·ξ + 1)² − 1)/4 = ε/2.", **PROOF)
+@claim(
+    "eq-65-scalar",
+    "With the paper's ξ, (1 + 2β)K²(kξ² + 2√k·ξ) < (4k+5)K²((√k·ξ + 1)² − 1)/4 = ε/2.",
+    **PROOF,
+)
 def eq_65(*_: Any) -> Checks:
     # x is √k·ξ.
     given = [*OMEGA, K >= 1, epsilon > 0, x > 0, ((x + 1) ** 2 - 1) * (4 * k + 5) * K**2 == 2 * epsilon]
     last = (4 * k + 5) * K**2 * ((x + 1) ** 2 - 1) / 4
-    yield proved("the end of (65)", given, z3.And((1 + 2 * beta) * K**2 * (x**2 + 2 * x) < last, 2 * last == epsilon))
+    yield proved(
+        "the end of (65)", given, z3.And((1 + 2 * beta) * K**2 * (x**2 + 2 * x) < last, 2 * last == epsilon)
+    )
 
 
 # The proofs use events (11) and (12) together, which gives 1 − 2δ. One use of Markov's inequality on a convex
@@ -133,7 +146,8 @@ def lemma_7(*_: Any) -> Checks:
 
 @claim(
     "lemma-8-probability",
-    "Likewise βX₁ + (1 + β)X₂ < (1 + 2β)T implies X₂/σ_r(W)² < β: Lemma 8, Remark 4 and, for k = r, Theorem 4.",
+    "Likewise βX₁ + (1 + β)X₂ < (1 + 2β)T implies X₂/σ_r(W)² < β: Lemma 8, Remark 4 and, for k "
+    "= r, Theorem 4.",
     defect="gap in proof",
     **PROOF,
 )
@@ -218,14 +232,19 @@ def theorem_5_queries(*_: Any) -> Checks:
 
 def _p_is_polynomial(*_: Any) -> Checks:
     yield proved("1/ω", EPSILON, 784 * K**2 * omega >= epsilon**2)
-    yield proved("1/θ", [*OMEGA, K >= 1, theta * (4 * k + 3 + 2 * omega) * K**2 == omega], 9 * k * K**2 * theta >= omega)
+    yield proved(
+        "1/θ",
+        [*OMEGA, K >= 1, theta * (4 * k + 3 + 2 * omega) * K**2 == omega],
+        9 * k * K**2 * theta >= omega,
+    )
     given = [x >= 1, delta > 0, delta < 1, y < x / delta + 1]  # x bounds θ⁻², and y is p
     yield proved("rounding p up", given, y * delta <= 2 * x)
 
 
 claim(
     "theorem-5-queries-corrected",
-    "With θ at its top, p ≤ 2·7056²·k²K⁸/(ε⁴δ), so the p² entries of W are O(k⁴K¹⁶/(ε⁸δ²)): still polynomial.",
+    "With θ at its top, p ≤ 2·7056²·k²K⁸/(ε⁴δ), so the p² entries of W are O(k⁴K¹⁶/(ε⁸δ²)): "
+    "still polynomial.",
     **PROOF,
 )(_p_is_polynomial)
 

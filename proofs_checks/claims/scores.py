@@ -5,7 +5,8 @@ import math
 import numpy as np
 from hypothesis import strategies as st
 
-from ..comparisons import Checks, at_most, chain, ordered, strictly_below, usually
+from ..comparisons import Checks, chain, ordered, strictly_below, usually
+from ..ledger import Options
 from ..linalg import distance, fro, length
 from ..quantities import with_gap
 from ..strategies import Case, cases
@@ -13,11 +14,18 @@ from ..trials import Trials, on_trials
 
 # The number of groups in Lemma 5 is a shape, so each (k, η) compiles anew. With these two values of δ the
 # paper's η and the corrected δ/(2k) ask for the same numbers of groups.
-PAPER_ETA = {"max_rank": 3, "delta": st.just(0.05)}
-HALF_ETA = {"max_rank": 3, "delta": st.just(0.1)}
+PAPER_ETA: Options = {"max_rank": 3, "delta": st.just(0.05)}
+HALF_ETA: Options = {"max_rank": 3, "delta": st.just(0.1)}
 STEPS = cases(**PAPER_ETA)
-BELOW_THE_RANK = {"examples": [Case(np.diag([2.0, 1.0]), 1, delta=0.05)], "defect": "false conclusion"}
-AT_EQUALITY = {"examples": [Case(np.ones((1, 1)), 1, delta=0.05)], "defect": "strictness", "on_matrix": None}
+BELOW_THE_RANK: Options = {
+    "examples": [Case(np.diag([2.0, 1.0]), 1, delta=0.05)],
+    "defect": "false conclusion",
+}
+AT_EQUALITY: Options = {
+    "examples": [Case(np.ones((1, 1)), 1, delta=0.05)],
+    "defect": "strictness",
+    "on_matrix": None,
+}
 
 
 def _score_bound(t: Trials, ell: np.ndarray, eta: float, noise: float) -> Checks:
@@ -26,7 +34,8 @@ def _score_bound(t: Trials, ell: np.ndarray, eta: float, noise: float) -> Checks
 
 @on_trials(
     "theorem-5",
-    "For any k, |ℓ_i − ℓ̃_i| < ε with probability 1 − δ. (Also Theorem 1.) For k < r it misses whole directions.",
+    "For any k, |ℓ_i − ℓ̃_i| < ε with probability 1 − δ. "
+    "(Also Theorem 1.) For k < r it misses whole directions.",
     "counterexample",
     **BELOW_THE_RANK,
 )
@@ -97,11 +106,16 @@ def eq_61_corrected(t: Trials) -> Checks:
 
 
 @on_trials(
-    "eq-62-display", "The line before (62): ‖S_i‖‖V_j‖ < ‖S‖_F. They are equal for A = [1].", "counterexample", **AT_EQUALITY
+    "eq-62-display",
+    "The line before (62): ‖S_i‖‖V_j‖ < ‖S‖_F. They are equal for A = [1].",
+    "counterexample",
+    **AT_EQUALITY,
 )
 def eq_62_display(t: Trials) -> Checks:
     s = t.sketches
-    yield strictly_below("‖S_i‖‖V_j‖/‖S‖_F", length(s.S).max(1) * length(s.V, 1).max(1) / fro(s.S), 1, t.gamma)
+    yield strictly_below(
+        "‖S_i‖‖V_j‖/‖S‖_F", length(s.S).max(1) * length(s.V, 1).max(1) / fro(s.S), 1, t.gamma
+    )
 
 
 class _Queries:
@@ -145,17 +159,26 @@ def eq_63(t: Trials) -> Checks:
 @on_trials("eq-64", "Its second <, which repeats that of (61).", "counterexample", **AT_EQUALITY)
 def eq_64(t: Trials) -> Checks:
     q = _Queries(t)
-    yield strictly_below("‖Û_i‖ + √k·ξF/σ_min(W)", length(q.U_hat) + q.reach, t.F / q.sigma_min + q.reach, t.gamma)
+    yield strictly_below(
+        "‖Û_i‖ + √k·ξF/σ_min(W)", length(q.U_hat) + q.reach, t.F / q.sigma_min + q.reach, t.gamma
+    )
 
 
-@on_trials("eq-64-corrected", "When every estimate is good, ‖Ũ_i‖ ≤ (1 + √k·ξ)‖S‖_F/σ_min(W).", "sampled", given=STEPS)
+@on_trials(
+    "eq-64-corrected",
+    "When every estimate is good, ‖Ũ_i‖ ≤ (1 + √k·ξ)‖S‖_F/σ_min(W).",
+    "sampled",
+    given=STEPS,
+)
 def eq_64_corrected(t: Trials) -> Checks:
     q = _Queries(t)
     terms = [length(q.U_tilde), length(q.U_hat) + q.reach, t.F / q.sigma_min + q.reach]
     yield from chain("‖Ũ_i‖", terms, t.gamma * t.K, q.good)
 
 
-@on_trials("eq-65", "On the good event, when every estimate is good, |ℓ̃_i − ℓ̂_i| < ε/2.", "sampled", given=STEPS)
+@on_trials(
+    "eq-65", "On the good event, when every estimate is good, |ℓ̃_i − ℓ̂_i| < ε/2.", "sampled", given=STEPS
+)
 def eq_65(t: Trials) -> Checks:
     q = _Queries(t)
     growth = t.k * t.xi**2 + 2 * math.sqrt(t.k) * t.xi
@@ -170,13 +193,21 @@ def eq_65(t: Trials) -> Checks:
 
 
 @on_trials(
-    "eq-66", "For any k, |ℓ_i − ℓ̃_i| ≤ ‖U_A U_Aᵀ − ÛÛᵀ‖ + |ℓ̂_i − ℓ̃_i| < ε.", "counterexample", **BELOW_THE_RANK
+    "eq-66",
+    "For any k, |ℓ_i − ℓ̃_i| ≤ ‖U_A U_Aᵀ − ÛÛᵀ‖ + |ℓ̂_i − ℓ̃_i| < ε.",
+    "counterexample",
+    **BELOW_THE_RANK,
 )
 def eq_66(t: Trials) -> Checks:
     q, ell = _Queries(t), t.ell[t.queried]
     estimation = np.abs(q.ell_hat - q.ell_tilde)
     projector = distance(t.estimates.U, t.U_A)[:, None]
-    terms = [np.abs(ell - q.ell_tilde), np.abs(ell - q.ell_hat) + estimation, projector + estimation, t.epsilon]
+    terms = [
+        np.abs(ell - q.ell_tilde),
+        np.abs(ell - q.ell_hat) + estimation,
+        projector + estimation,
+        t.epsilon,
+    ]
     yield from chain("|ℓ_i − ℓ̃_i|", terms, t.gamma * t.K, q.good)
 
 

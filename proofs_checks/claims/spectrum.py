@@ -55,7 +55,9 @@ def lemma_7_weyl(t: Trials) -> Checks:
 @on_trials("eq-14", "|σ_i(AAᵀ) − σ_i(SSᵀ)| ≤ ‖AAᵀ − SSᵀ‖.", "sampled", given=CASES)
 def eq_14(t: Trials) -> Checks:
     s = t.sketches
-    yield at_most("|σ_i(A)² − σ_i(S)²|", np.abs(t.sigma_A**2 - s.sigma_S**2).max(1), spectral(s.column_gap), t.gamma)
+    yield at_most(
+        "|σ_i(A)² − σ_i(S)²|", np.abs(t.sigma_A**2 - s.sigma_S**2).max(1), spectral(s.column_gap), t.gamma
+    )
 
 
 @on_trials("eq-15", "On the good event that shift is at most T.", "sampled", given=CASES)
@@ -171,7 +173,9 @@ def lemma_8_identity(t: Trials) -> Checks:
     yield equal("ÛᵀÛ − I", s.defect, SB.mT @ SB - WB.mT @ WB, s.noise * (1 + fro(s.U)))
 
 
-@on_trials("eq-22", "On the good event, ‖ÛᵀÛ − I‖ ≤ ‖Σ⁻¹‖²‖SᵀS − WᵀW‖ ≤ T/σ_min(W)² ≤ β.", "sampled", given=CASES)
+@on_trials(
+    "eq-22", "On the good event, ‖ÛᵀÛ − I‖ ≤ ‖Σ⁻¹‖²‖SᵀS − WᵀW‖ ≤ T/σ_min(W)² ≤ β.", "sampled", given=CASES
+)
 def eq_22(t: Trials) -> Checks:
     s = t.sketches
     terms = [spectral(s.defect), spectral(s.row_gap) / s.sigma[:, -1] ** 2, t.T / s.sigma_min**2, t.beta]
@@ -184,7 +188,9 @@ def eq_23(t: Trials) -> Checks:
     yield from chain("‖ÛᵀÛ‖ − 1", [spectral(s.U.mT @ s.U) - 1, spectral(s.defect), t.beta], s.noise, s.good)
 
 
-@on_trials("eq-24", "On the good event, every singular value of ÛᵀÛ is within β of 1.", "sampled", given=CASES)
+@on_trials(
+    "eq-24", "On the good event, every singular value of ÛᵀÛ is within β of 1.", "sampled", given=CASES
+)
 def eq_24(t: Trials) -> Checks:
     s = t.sketches
     shift = np.abs(singular_values(s.U.mT @ s.U) - 1).max(1)
@@ -197,7 +203,9 @@ def eq_25(t: Trials) -> Checks:
     yield at_most("‖Û‖² − 1", spectral(s.U) ** 2 - 1, t.beta, s.noise, s.good)
 
 
-@on_trials("eq-26", "On the good event, each column of Û has squared norm within β of 1.", "sampled", given=CASES)
+@on_trials(
+    "eq-26", "On the good event, each column of Û has squared norm within β of 1.", "sampled", given=CASES
+)
 def eq_26(t: Trials) -> Checks:
     s = t.sketches
     shifts = np.abs(length(s.U, 1) ** 2 - 1)

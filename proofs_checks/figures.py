@@ -1,0 +1,117 @@
+"""The pictures of the report: error against p, and observed against bound."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+import qisls_ref
+
+from .findings import Finding, short
+from .linalg import distance
+
+BLUE, ORANGE, GREEN, GREY = "#0072b2", "#d55e00", "#009e73", "#555555"
+EPSILON, DELTA, TRIALS = 0.5, 0.1, 60
+_FLOOR = 1e-16
+
+
+class Convergence(NamedTuple):
+    """Errors of qisls_ref on one 32 × 12 matrix of rank 3. Arrays are (p, trial)."""
+
+    p: list[int]
+    published: np.ndarray
+    scores: np.ndarray
+    orthonormalised: np.ndarray
+    below_the_rank: np.ndarray
+
+
+def convergence(seed: int) -> Convergence:
+    rng = np.random.default_rng(seed)
+    U, V = (
+        np.linalg.qr(rng.standard_normal((size, 3)) * rng.lognormal(0, 0.5, (size, 1)))[0]
+        for size in (32, 12)
+    )
+    A = U * [2, 1.5, 1] @ V.T
+    model, top = qisls_ref.SampleModel(A), qisls_ref.paper_parameters(A, 3, EPSILON, DELTA).p
+    draws = [*(10**power for power in range(1, len(str(top)) - 1)), top]
+    errors = np.full((4, len(draws), TRIALS), np.nan)
+    for place, trial in np.ndindex(errors.shape[1:]):
+        try:
+            U_hat = qisls_ref.qisvd(model, 3, draws[place], rng=rng).U()
+        except ValueError:  # at p = 10, W sometimes has rank 2
+            continue
+        errors[:, place, trial] = [
+            distance(U_hat, U),
+            np.abs(np.sum(U_hat**2 - U**2, axis=1)).max(),
+            distance(np.linalg.qr(U_hat)[0], U),
+            distance(U_hat[:, :2], U),
+        ]
+    return Convergence(draws, *errors)
+
+
+def error_against_p(seed: int) -> Figure:
+    measured = convergence(seed)
+    p = np.array(measured.p, dtype=float)
+    figure = Figure(figsize=(8.6, 4.8), dpi=110, layout="constrained")
+    axes = figure.subplots()
+    # Labels sit beside their lines: (errors, colour, text, index of p, offset in points, alignment).
+    for errors, colour, label, at, offset, align in [
+        (
+            measured.below_the_rank,
+            ORANGE,
+            "k = 2 < rank: never below 1, so Theorem 4 fails as printed",
+            4,
+            6,
+            "left",
+        ),
+        (measured.published, BLUE, "k = rank: ‖ÛÛᵀ − UUᵀ‖ falls as 1/√p", 6, 7, "left"),
+        (measured.scores, GREY, "k = rank: largest error of a score", 6, -19, "right"),
+        (measured.orthonormalised, GREEN, "k = rank, Û orthonormalised: exact at any p", 1, 11, "left"),
+    ]:
+        low, middle, high = np.maximum(np.nanpercentile(errors, [5, 50, 95], axis=1), _FLOOR)
+        axes.fill_between(p, low, high, color=colour, alpha=0.18, linewidth=0)
+        axes.plot(p, middle, color=colour, marker="o", markersize=3)
+        axes.annotate(
+            label, (p[at], middle[at]), (0, offset), textcoords="offset points", color=colour, ha=align
+        )
+    axes.axhline(EPSILON / 2, color="black", linestyle="--", linewidth=0.8)
+    axes.text(p[-1] / 2, EPSILON / 2 / 1.8, "Theorem 4's bound, ε/2", ha="right", va="top")
+    for x, label, align in [
+        (100, " the paper's experiments", "left"),
+        (p[-1], f"the paper's p = {short(measured.p[-1])} ", "right"),
+    ]:
+        axes.axvline(x, color=GREY, linestyle=":", linewidth=0.8)
+        axes.text(x, 1e-11, label, ha=align, color=GREY)
+    axes.set(xscale="log", yscale="log", xlabel="draws, p", ylabel="error", ylim=(_FLOOR, 100))
+    axes.set_title(
+        f"A 32 × 12 matrix of rank 3, ε = {EPSILON}, δ = {DELTA}: median and 5-95% of {TRIALS} trials",
+        loc="left",
+        fontsize=10,
+    )
+    _tidy(axes)
+    return figure
+
+
+def observed_against_bound(findings: Sequence[Finding]) -> Figure:
+    """A dot for each case of each claim that has a bound."""
+    shown = [finding for finding in findings if finding.tightness is not None]
+    columns = [shown] if len(shown) < 30 else [shown[: (len(shown) + 1) // 2], shown[(len(shown) + 1) // 2 :]]
+    figure = Figure(figsize=(11, 1 + 0.19 * len(columns[0])), layout="constrained")
+    for axes, column in zip(figure.subplots(1, len(columns), squeeze=False)[0], columns, strict=True):
+        for place, finding in enumerate(column):
+            ratios = np.clip([ratio for outcome in finding.outcomes for ratio in outcome.ratios], 1e-12, 1e5)
+            colour = ORANGE if finding.verdict == "refuted" else BLUE
+            axes.plot(ratios, np.full(len(ratios), place), ".", color=colour, alpha=0.35, markersize=5)
+            axes.plot(ratios.max(), place, "|", color=colour, markersize=9, markeredgewidth=2)
+        axes.axvline(1, color="black", linewidth=0.8)
+        axes.set_yticks(range(len(column)), [finding.claim.id for finding in column], fontsize=8)
+        axes.set(xscale="log", xlim=(3e-13, 3e5), ylim=(len(columns[0]), -1), xlabel="observed / bound")
+        axes.grid(axis="y", color="#eeeeee")
+        _tidy(axes)
+    return figure
+
+
+def _tidy(axes: Axes) -> None:
+    axes.spines[["top", "right"]].set_visible(False)

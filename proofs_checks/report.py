@@ -1,0 +1,138 @@
+"""The findings as one self-contained HTML page."""
+
+import io
+from collections.abc import Sequence
+from html import escape
+
+import matplotlib
+from matplotlib.figure import Figure
+
+from . import figures
+from .findings import HEADINGS, Finding, summary, versions
+from .ledger import EVIDENCE, NOTATION
+
+_STYLE = """
+body { font: 16px/1.5 system-ui, sans-serif; color: #1a1a1a; background: #fff; max-width: 70rem;
+       margin: 2rem auto; padding: 0 1rem; }
+h1 { margin-bottom: 0; } h2 { margin-top: 2.5rem; } h3 { margin: 0; font-size: 1rem; }
+a { color: #0060a0; } svg { max-width: 100%; height: auto; } nav a { margin-right: 1rem; }
+.scroll { overflow-x: auto; } .faint { color: #555; font-size: .9rem; }
+table { border-collapse: collapse; font-size: .88rem; width: 100%; }
+th, td { text-align: left; vertical-align: top; padding: .3rem .5rem; border-bottom: 1px solid #e3e3e3; }
+td:not(.words) { white-space: nowrap; } td.words { min-width: 20rem; } .number { text-align: right; }
+.holds { color: #00704f; } .refuted { color: #b34700; } .not-applicable { color: #555; }
+.failed, tr:target { background: #fff0e6; }
+.cards { display: grid; grid-template-columns: repeat(auto-fill, minmax(min(21rem, 100%), 1fr)); gap: 1rem; }
+article { border: 1px solid #ddd; border-radius: 6px; padding: .8rem; font-size: .92rem; min-width: 0; }
+article p { margin: .4rem 0; overflow-wrap: anywhere; }
+pre { background: #f5f5f5; padding: .5rem; margin: .4rem 0; overflow-x: auto; font-size: .82rem; }
+dt { font-weight: 600; } dd { margin: 0 0 .4rem 1.5rem; }
+"""
+
+# How much is lost, from most to least.
+_DEFECTS = {
+    "false conclusion": "False conclusions",
+    "missing hypothesis": "Hypotheses that are needed",
+    "gap in proof": "Gaps in a proof",
+    "misprint": "Misprints",
+    "strictness": "A strict inequality that can be an equality",
+}
+
+
+def page(findings: Sequence[Finding], command: str, seed: int) -> str:
+    """`command` is the command line that made the findings."""
+    sections = {
+        "Failures": _cards([f for f in findings if not f.as_expected], findings),
+        "Error against p": "<p>Measured with qisls_ref. Repeated draws are merged into counts, so "
+        "the paper's own sample size costs no more than a small one.</p>"
+        + _svg(figures.error_against_p(seed)),
+        "Counterexamples": _counterexamples(findings),
+        "Observed against bound": _tightness(findings),
+        "Verdicts": _verdicts(findings),
+        "Kinds of evidence": "<p>Failing to find a counterexample is not a proof.</p><dl>"
+        + "".join(f"<dt>{kind}</dt><dd>{escape(meaning)}</dd>" for kind, meaning in EVIDENCE.items())
+        + "</dl>",
+    }
+    sections = {title: body for title, body in sections.items() if body}
+    anchors = {title: title.lower().replace(" ", "-") for title in sections}
+    return f"""<!doctype html>
+<html lang="en"><head><meta charset="utf-8">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<title>qisls verify</title><style>{_STYLE}</style></head><body>
+<h1>What holds in the paper</h1>
+<p class="faint">Zuo and Xiang, “A quantum-inspired algorithm for approximating statistical leverage scores”,
+arXiv:2111.08915. Made by <code>{escape(command)}</code>.</p>
+<p><strong>{escape(summary(findings))}</strong></p><p>{escape(NOTATION)}</p>
+<nav>{" ".join(f'<a href="#{anchors[title]}">{title}</a>' for title in sections)}</nav>
+{"".join(f'<h2 id="{anchors[title]}">{title}</h2>{body}' for title, body in sections.items())}
+<p class="faint">{escape(", ".join(f"{name} {number}" for name, number in versions().items()))}</p>
+</body></html>
+"""
+
+
+def _counterexamples(findings: Sequence[Finding]) -> str:
+    refuted = [f for f in findings if f.verdict == "refuted" and f.as_expected]
+    groups = {title: [f for f in refuted if f.claim.defect == defect] for defect, title in _DEFECTS.items()}
+    return "".join(
+        f"<p><strong>{title}</strong></p>{_cards(group, findings)}"
+        for title, group in groups.items()
+        if group
+    )
+
+
+def _cards(shown: Sequence[Finding], findings: Sequence[Finding]) -> str:
+    corrections = {
+        f.claim.id.removesuffix("-corrected"): f for f in findings if f.claim.id.endswith("-corrected")
+    }
+    cards = []
+    for finding in shown:
+        outcome, fix = finding.deciding, corrections.get(finding.claim.id)
+        parts = [f"<h3>{_link(finding)}</h3><p>{escape(finding.claim.statement)}</p>"]
+        if not finding.as_expected:
+            parts.append(f"<p>{escape(finding.note)}</p>")
+        if outcome.case:
+            parts.append(f"<pre>{escape(outcome.case)}</pre>")
+        parts.append(f'<p class="refuted">{escape(outcome.detail)}</p>')
+        if fix:
+            parts.append(f"<p>{_link(fix)} ({fix.verdict}): {escape(fix.claim.statement)}</p>")
+        cards.append(f"<article>{''.join(parts)}</article>")
+    return f'<div class="cards">{"".join(cards)}</div>' if cards else ""
+
+
+def _tightness(findings: Sequence[Finding]) -> str:
+    if all(finding.tightness is None for finding in findings):
+        return ""
+    return (
+        "<p>A dot is one case, and the bar is the closest that the search came. Orange claims are refuted. "
+        "A bound that holds with probability 1 − δ is compared with that quantile of a few trials, so it "
+        "can pass 1 by chance. Ratios below 1e-12 are drawn there.</p>"
+        + _svg(figures.observed_against_bound(findings))
+    )
+
+
+def _verdicts(findings: Sequence[Finding]) -> str:
+    rows = []
+    for finding in findings:
+        id, verdict, evidence, *numbers, note = map(escape, finding.cells())
+        remark = f' <span class="faint">[{note}]</span>' if note else ""
+        rows.append(
+            f'<tr id="{id}"{"" if finding.as_expected else " class=failed"}><td>{id}</td>'
+            f'<td class="words">{escape(finding.claim.statement)}{remark}</td>'
+            f'<td class="{verdict}">{verdict}</td><td>{evidence}</td>'
+            + "".join(f'<td class="number">{number}</td>' for number in numbers)
+            + "</tr>"
+        )
+    heads = [f"<th>{name}</th>" for name in (HEADINGS[0], "statement", *HEADINGS[1:3])]
+    heads += [f'<th class="number">{name}</th>' for name in HEADINGS[3:-1]]
+    return f'<div class="scroll"><table><tr>{"".join(heads)}</tr>{"".join(rows)}</table></div>'
+
+
+def _link(finding: Finding) -> str:
+    return f'<a href="#{finding.claim.id}">{finding.claim.id}</a>'
+
+
+def _svg(figure: Figure) -> str:
+    stream = io.StringIO()
+    with matplotlib.rc_context({"svg.hashsalt": "qisls"}):
+        figure.savefig(stream, format="svg", metadata=dict.fromkeys(["Date", "Creator", "Format", "Type"]))
+    return stream.getvalue()[stream.getvalue().index("<svg") :]

@@ -1,0 +1,24 @@
+import pytest
+
+from proofs_checks.mutants import MUTANTS, plant
+from proofs_checks.schedule import Settings, Task, run_task
+
+
+@pytest.mark.parametrize(
+    "mutant",
+    [
+        pytest.param(m, id=m.bug, marks=pytest.mark.xdist_group(f"mutants-{m.file.split('/')[0]}"))
+        for m in MUTANTS
+    ],
+)
+def test_a_planted_bug_is_caught(mutant, tmp_path, monkeypatch, request):
+    name = plant(mutant, tmp_path)
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setattr("proofs_checks.runner._SHRINK_BUDGET", 1)
+    for id in mutant.caught_by:
+        outcome = run_task(Task(id, name), Settings(seed=request.config.option.seed))
+        assert outcome.verdict == "refuted", f"{id} missed it"
+        # A mutant that does not even run shows nothing about the checks.
+        assert not outcome.detail.startswith(
+            ("raised NameError", "raised AttributeError", "raised TypeError")
+        )
