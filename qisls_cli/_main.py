@@ -11,10 +11,15 @@ import warnings
 from types import ModuleType
 from typing import Any, NoReturn
 
-from qisls_cli import _memory, _parameters, _reproduce, _scores
+from qisls_cli import _memory, _parameters, _reproduce, _scores, _verify
 from qisls_cli._output import note
 
-COMMANDS: dict[str, ModuleType] = {"scores": _scores, "parameters": _parameters, "reproduce": _reproduce}
+COMMANDS: dict[str, ModuleType] = {
+    "scores": _scores,
+    "parameters": _parameters,
+    "reproduce": _reproduce,
+    "verify": _verify,
+}
 
 # What a shell reports for a process that SIGINT or SIGPIPE ended.
 _INTERRUPTED, _PIPE_CLOSED = 130, 141

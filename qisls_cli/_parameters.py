@@ -1,7 +1,6 @@
 """`qisls parameters`: what the paper's theorems demand for a matrix, and whether they apply to it."""
 
 import argparse
-import math
 import textwrap
 from typing import Any
 
@@ -25,6 +24,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     from qisls_ref import paper_parameters
     from qisls_ref._inputs import as_dense
+    from qisls_ref._parameters import gap_condition
 
     data = read_matrix(args, args.file)
     note(data.summary)
@@ -33,7 +33,7 @@ def run(args: argparse.Namespace) -> int:
     with progress("computing singular values"):
         A = as_dense(data.matrix)
         printed = paper_parameters(A, k, epsilon, delta)
-        kappa = _gap_condition(A, k, printed.kappa) if k < printed.rank else None
+        kappa = gap_condition(A, k, printed.kappa) if k < printed.rank else None
         columns = {"as printed": printed}
         if kappa is not None:
             columns["corrected"] = paper_parameters(A, k, epsilon, delta, kappa=kappa)
@@ -42,17 +42,6 @@ def run(args: argparse.Namespace) -> int:
     print(textwrap.fill(_verdict(k, printed.rank, kappa is not None), 100), end="\n\n")
     print(_table(columns))
     return 0
-
-
-def _gap_condition(A: Any, k: int, kappa: float) -> float | None:
-    """‖A‖ / √min(σ_k² − σ_{k+1}², s²), which stands in for κ = ‖A‖ / s when k < rank. None at a tie."""
-    import numpy as np
-
-    sigma = np.linalg.svd(A / np.abs(A).max(), compute_uv=False)
-    upper, lower = sigma[k - 1 : k + 1] / sigma[0]
-    if upper - lower <= max(A.shape) * np.finfo(np.float64).eps:
-        return None
-    return max(kappa, 1 / math.sqrt((upper - lower) * (upper + lower)))
 
 
 def _verdict(k: int, rank: int, has_gap: bool) -> str:

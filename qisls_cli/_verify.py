@@ -13,8 +13,7 @@ from typing import Any
 from qisls_cli._arguments import fraction, integer
 from qisls_cli._memory import require_memory
 from qisls_cli._output import atomic_output, note
-from qisls_cli._read import add_reading_arguments, read_matrix
-from qisls_cli._read._options import Options
+from qisls_cli._read import add_reading_arguments, as_arguments, read_matrix
 
 HELP = "check the paper's claims, on generated matrices or on yours"
 _BYTES_AN_ENTRY = 8 * 16 * 40  # float64, for each trial, for each array of A's size that the workers hold
@@ -109,7 +108,7 @@ def _matrix_case(args: argparse.Namespace) -> Any:
     from qisls_ref import _inputs
 
     if args.matrix is None:
-        if args.k or args.epsilon or args.delta or _reading_options(args):
+        if args.k or args.epsilon or args.delta or as_arguments(args):
             raise ValueError("-k, --epsilon, --delta and the options for reading a file need --matrix FILE")
         return None
     if args.k is None:
@@ -136,26 +135,8 @@ def _rerun_options(args: argparse.Namespace) -> Sequence[str]:
     given["--profile"] = None if args.profile == "quick" else args.profile
     return [
         *(word for flag, value in given.items() if value is not None for word in (flag, str(value))),
-        *_reading_options(args),
+        *as_arguments(args),
     ]
-
-
-def _reading_options(args: argparse.Namespace) -> list[str]:
-    """The options for reading a file, spelled out again."""
-    words = []
-    for name in Options._fields:
-        flag, value = name.replace("_", "-"), getattr(args, name)
-        if isinstance(value, list):
-            cells = [
-                f"{v[0]}-{v[-1]}" if isinstance(v, range) else '"{}"'.format(v.replace('"', '""'))
-                for v in value
-            ]
-            words.append(f"--{flag}={','.join(cells)}")
-        elif isinstance(value, str):
-            words.append(f"--{flag}={value}")
-        elif value or (value is False and name == "header"):
-            words.append(f"--{flag}" if value else f"--no-{flag}")
-    return words
 
 
 def _with_progress(outcomes: Iterator[Any], total: int) -> Iterator[Any]:

@@ -38,8 +38,7 @@ def paper_parameters(
     epsilon, delta = _inputs.as_fraction("epsilon", epsilon), _inputs.as_fraction("delta", delta)
     if not A.any():
         _inputs.refuse_zero()
-    sigma = np.linalg.svd(A / np.abs(A).max(), compute_uv=False)
-    sigma /= sigma[0]
+    sigma = _relative_spectrum(A)
     rank = int(np.sum(sigma > _inputs.rank_level(A.shape)))
     kappa = float(1 / sigma[rank - 1]) if kappa is None else _inputs.as_positive("kappa", kappa)
     if kappa < 1:
@@ -59,6 +58,19 @@ def paper_parameters(
         rank=rank,
         kappa=kappa,
     )
+
+
+def gap_condition(A: _inputs.Floats, k: int, kappa: float) -> float | None:
+    """‖A‖ / √min(σ_k² − σ_{k+1}², s²), which stands in for κ = ‖A‖ / s when k < rank. None at a tie."""
+    upper, lower = _relative_spectrum(A)[k - 1 : k + 1]
+    if upper - lower <= _inputs.rank_level(A.shape):
+        return None
+    return max(kappa, 1 / math.sqrt((upper - lower) * (upper + lower)))
+
+
+def _relative_spectrum(A: _inputs.Floats) -> _inputs.Floats:
+    sigma = np.linalg.svd(A / np.abs(A).max(), compute_uv=False)
+    return sigma / sigma[0]
 
 
 def estimator_plan(xi: float, eta: float) -> tuple[int, int]:

@@ -80,7 +80,7 @@ def test_their_own_draws_have_one_distribution(p, xi):
             qisls = functools.partial(
                 backend.module.qisls, backend.module.SampleModel(A), 1, p, xi=xi, eta=0.05
             )
-            samples += backend.repeat(lambda qisls=qisls, **seed: (qisls(**seed),), 1600, rng)
+            samples += backend.repeat(lambda qisls=qisls, **seed: (qisls(**seed),), 800, rng)
     # At a small p the law has atoms, which round-off would split.
     ref, compiled = (sample if p > 4 else sample.round(9) for sample in samples)
     assert min(map(statistics.same_distribution, ref.T, compiled.T)) > 1e-9

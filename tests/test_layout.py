@@ -18,8 +18,8 @@ def test_jax_takes_no_numerics_from_the_reference():
     allowed = (
         "qisls_ref._inputs",
         "qisls_ref._parameters",
-        "qisls_ref._leverage._result",
-        "qisls_ref._leverage._parameters",
+        "qisls_ref._leverage.Leverage",
+        "qisls_ref._leverage._policy",
     )
     imported = set()
     for path in Path(qisls_jax.__file__).parent.rglob("*.py"):

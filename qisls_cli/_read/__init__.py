@@ -4,10 +4,10 @@ import argparse
 import os
 
 from qisls_cli._output import progress
-from qisls_cli._read._options import Options, add_reading_arguments
+from qisls_cli._read._options import Options, add_reading_arguments, as_arguments
 from qisls_cli._read._result import Data
 
-__all__ = ["Data", "add_reading_arguments", "read_matrix"]
+__all__ = ["Data", "add_reading_arguments", "as_arguments", "read_matrix"]
 
 
 def read_matrix(args: argparse.Namespace, path: str | os.PathLike[str]) -> Data:

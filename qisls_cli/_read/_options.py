@@ -47,6 +47,24 @@ def add_reading_arguments(parser: argparse.ArgumentParser) -> None:
     add("--array", metavar="NAME", help="the array to read from an .npz that holds several")
 
 
+def as_arguments(args: argparse.Namespace) -> list[str]:
+    """The options that were given, spelled out again for a command to rerun."""
+    words = []
+    for name in Options._fields:
+        flag, value = name.replace("_", "-"), getattr(args, name)
+        if isinstance(value, list):
+            cells = [
+                f"{v[0]}-{v[-1]}" if isinstance(v, range) else '"{}"'.format(v.replace('"', '""'))
+                for v in value
+            ]
+            words.append(f"--{flag}={','.join(cells)}")
+        elif isinstance(value, str):
+            words.append(f"--{flag}={value}")
+        elif value or (value is False and name == "header"):
+            words.append(f"--{flag}" if value else f"--no-{flag}")
+    return words
+
+
 def span(text: str) -> range | None:
     """The positions that "4" or "2-5" stands for."""
     match = re.fullmatch(r"([0-9]{1,18})(?:-([0-9]{1,18}))?", text.strip())

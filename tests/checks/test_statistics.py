@@ -1,4 +1,4 @@
-"""Each test is calibrated, rejecting a true hypothesis no more often than it says, and rejects a false one."""
+"""Each test rejects a true hypothesis no more often than it says, and rejects a false one."""
 
 import numpy as np
 import pytest

@@ -1,0 +1,110 @@
+"""The parts of the manual that restate the ledger. `python -m proofs_checks.manual`, in a checkout, rewrites them.
+
+A test compares them with the files, and other tests run every verdict and every planted bug that they list.
+"""
+
+import re
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import get_args
+
+from .figures import error_against_p
+from .ledger import EVIDENCE, NOTATION, Claim, Defect, all_claims
+from .mutants import MUTANTS
+from .runner import describe
+
+DEFINITIONS = {
+    1: "P_j",
+    2: "the distribution within a column",
+    4: "N, for rows",
+    6: "N, for columns",
+    30: "the SVD of Û",
+    68: "the matrices of Example 1",
+    69: "the matrix of Example 2",
+}
+EQUATIONS = range(1, 70)
+_BLOCK = re.compile(r"(<!-- generated: ([\w-]+) -->\n).*?(<!-- end -->)", re.DOTALL)
+
+
+def _table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+    lines = [headings, ["---"] * len(headings), *rows]
+    return "\n".join("| " + " | ".join(cell.replace("|", "\\|") for cell in line) + " |" for line in lines)
+
+
+def _ids(ids: Iterable[str]) -> str:
+    return ", ".join(f"`{id}`" for id in ids)
+
+
+def _text(statement: str) -> str:
+    return statement.replace("_", "\\_")  # or Markdown sets it in italics
+
+
+def _counterexample(claim: Claim) -> str:
+    text = describe(claim.examples[0])
+    return (
+        f"`{' '.join(text.replace(',' + chr(10), ', ').replace(chr(10), '; ').split())}`"
+        if text
+        else "by sympy"
+    )
+
+
+def _errata() -> str:
+    claims = {claim.id: claim for claim in all_claims()}
+    parts = []
+    for defect in get_args(Defect):
+        rows = [
+            [
+                _ids([c.id]),
+                _text(c.statement),
+                _counterexample(c) if c.expected == "refuted" else "none: it holds",
+                _text(fix.statement) if (fix := claims.get(f"{c.id}-corrected")) else "",
+            ]
+            for c in claims.values()
+            if c.defect == defect
+        ]
+        headings = ["Claim", "Statement", "Counterexample", "Corrected"]
+        parts.append(f"### {defect.capitalize()}\n\n{_table(headings, rows)}")
+    return "\n\n".join(parts)
+
+
+def _equations() -> str:
+    def row(number: int) -> list[str]:
+        covering = _ids(claim.id for claim in all_claims() if number in claim.covers)
+        defined = f"definition of {_text(DEFINITIONS[number])}" if number in DEFINITIONS else ""
+        return [f"({number})", "; ".join(filter(None, [defined, covering]))]
+
+    return _table(["Equation", "Claims"], map(row, EQUATIONS))
+
+
+def blocks() -> dict[str, str]:
+    claims = all_claims()
+    verdicts = Counter(claim.expected for claim in claims)
+    return {
+        "count": f"The suite has {len(claims)} claims: {verdicts['holds']} hold and {verdicts['refuted']} are "
+        f"refuted. It catches all {len(MUTANTS)} bugs that are planted to test it.",
+        "notation": _text(NOTATION),
+        "evidence": _table(["Evidence", "Meaning"], EVIDENCE.items()),
+        "errata": _errata(),
+        "ledger": _table(
+            ["Claim", "Verdict", "Evidence", "Statement"],
+            ([_ids([c.id]), c.expected, c.evidence, _text(c.statement)] for c in claims),
+        ),
+        "equations": _equations(),
+        "mutants": _table(["Bug", "Caught by"], ([m.bug, _ids(m.caught_by)] for m in MUTANTS)),
+    }
+
+
+def refreshed(root: Path) -> dict[Path, str]:
+    """Each page, with its generated blocks as they should be."""
+    current = blocks()
+    return {
+        page: _BLOCK.sub(lambda m: f"{m[1]}{current[m[2]]}\n{m[3]}", page.read_text(encoding="utf-8"))
+        for page in [root / "README.md", *sorted(root.glob("docs/*.md"))]
+    }
+
+
+if __name__ == "__main__":
+    for page, text in refreshed(Path.cwd()).items():
+        page.write_text(text, encoding="utf-8")
+    error_against_p(seed=0).savefig("docs/img/error-against-p.png")
