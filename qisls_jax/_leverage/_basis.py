@@ -47,6 +47,19 @@ def norm(x: Array) -> Array:
     return jnp.sqrt(jnp.sum(x * x))
 
 
+def orthonormal(X: Array) -> Array:
+    """The Q of a tall X, from the QRs of its panels.
+
+    OpenBLAS wakes its threads for more than 8192 entries. They then spin for 0.1 s, on XLA's cores.
+    """
+    n, width = X.shape
+    panels = -(-n // max(1, 8000 // width))
+    if panels == 1 or panels * width * width > 8000:
+        return jnp.linalg.qr(X).Q
+    Q, R = jnp.linalg.qr(jnp.pad(X, [(0, -n % panels), (0, 0)]).reshape(panels, -1, width))
+    return (Q @ jnp.linalg.qr(R.reshape(-1, width)).Q.reshape(R.shape)).reshape(-1, width)[:n]
+
+
 def correlations(M: Array) -> tuple[Array, Array, Array]:
     """d, λ, U with M = diag(d) U diag(λ) Uᵀ diag(d). Taking d out keeps the digits of short columns."""
     d = jnp.sqrt(jnp.diag(M))
@@ -56,7 +69,7 @@ def correlations(M: Array) -> tuple[Array, Array, Array]:
 
 
 def whiten(M: Array, error: float, kept: Array | None = None) -> Whitening:
-    """Orthonormalise the `kept` columns of Y from its Gram matrix M, whose entries are off by error · dᵢdⱼ."""
+    """Orthonormalise the `kept` columns of Y from its Gram matrix M, which is off by error · dᵢdⱼ."""
     n, dtype = len(M), M.dtype
     kept = jnp.ones(n, bool) if kept is None else kept
     d, lam, U = correlations(jnp.where(kept & kept[:, None], M, 0))
@@ -71,7 +84,7 @@ def whiten(M: Array, error: float, kept: Array | None = None) -> Whitening:
 
 
 def conclude(A: Rows, scores: Array, rank: Any, angle: Any, defect: Any, top: bool = False) -> Estimate:
-    """`angle` is the distance between the projectors; `defect` the relative error of reading off a diagonal."""
+    """`angle` is the distance between the projectors, `defect` the relative error in reading a diagonal."""
     largest = A.pmax(scores.max())
     bound = angle + jnp.where(defect < 0.5, jnp.sqrt(largest) * defect / (1 - defect), jnp.inf)
     bound = (bound + jnp.finfo(A.dtype).eps).astype(A.dtype)
@@ -82,6 +95,6 @@ def conclude(A: Rows, scores: Array, rank: Any, angle: Any, defect: Any, top: bo
 
 
 def rows_survive(A: Rows, dropped: Array, squares: Array) -> Array:
-    """Whether each row lost only round-off to the rank decision. One that is dwarfed by others may not have."""
+    """Whether each row lost only round-off to the rank decision. One that others dwarf may not have."""
     info = jnp.finfo(A.dtype)
     return A.pmax(jnp.max(dropped - info.eps * squares)) <= float(info.tiny) * A.shape[1]

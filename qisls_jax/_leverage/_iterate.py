@@ -9,7 +9,7 @@ from jax import Array, lax
 from qisls_ref._leverage import _policy
 
 from . import _keys, _probes
-from ._basis import Verdict, conclude, norm
+from ._basis import Verdict, conclude, norm, orthonormal
 from ._rows import Rows, squares
 from ._sample import sample_basis
 
@@ -41,9 +41,7 @@ class State(NamedTuple):
 
 def first_basis(A: Rows, row_squares: Array, key: Array, *, k: int, width: int) -> tuple[None, Array]:
     """From a large sample, since a good start saves a pass."""
-    m, n = A.shape
-    p = max(4 * k + 24, min(m // 32, (1 << 21) // n))
-    return None, sample_basis(A, row_squares, p, width, 2, key)[1]
+    return None, sample_basis(A, row_squares, _policy.start_draws(A.shape, k), width, 2, key)[1]
 
 
 def iterate(
@@ -63,7 +61,7 @@ def iterate(
     key = _keys.stream(key, _keys.PROBES + cycle)
     gaussian = jax.random.normal(key, (n, count + width - X.shape[1]), A.dtype)
     if X.shape[1] < width:  # random directions reach whatever the sample missed
-        X = jnp.linalg.qr(jnp.hstack([X, gaussian[:, count:]])).Q
+        X = orthonormal(jnp.hstack([X, gaussian[:, count:]]))
     scale = lax.rsqrt(A.like(row_squares[:, None]).sum(jnp.sum))
     probe_error = A.row_error + A.column_error + _policy.lapack(n + k * k, A.dtype)
 
@@ -77,16 +75,19 @@ def iterate(
         beta = jnp.minimum(state.beta, high)
         measured, rounding = _angles(ritz, beta)
 
+        # Judge X by the β that the probes can be expected to reach.
+        expected = jnp.minimum(beta, (low + theta) / 2)
+        measured_then, rounding_then = _angles(ritz, expected)
+        converged = measured_then <= jnp.maximum(aim / 1.1 - rounding_then, rounding_then / 64)
         done, size = state.done + 1, norm(ritz.residual / ritz.theta[:k])
         reach = jnp.minimum(size / state.size, 1) ** (passes - done).astype(A.dtype)
-        hopeless = jnp.where(
-            beta <= (low + theta) / 2,  # the probes have done their part
-            (measured <= rounding / 64) | (measured * reach > aim),
-            (low >= theta) | ~(size * reach <= jnp.maximum(aim, probe_error / theta)),
+        promising = jnp.where(
+            converged, beta > expected, measured_then * reach <= jnp.maximum(aim, rounding_then)
         )
-        going = ~(measured + rounding <= aim / 1.1) & (done < passes) & ((done == 1) | ~hopeless)
+        promising = (done == 1) | (promising & (rounding_then < 1))
+        going = promising & (done < passes) & ~(measured + rounding <= aim / 1.1)
         # The mean of the unwanted spectrum is the best single shift against flat noise.
-        X = jnp.linalg.qr(ritz.Z - jnp.minimum(probes.a[0], theta / 3) * ritz.X).Q
+        X = orthonormal(ritz.Z - jnp.minimum(probes.a[0], theta / 3) * ritz.X)
         scores = squares(Y @ jnp.pad(ritz.T, [(0, count), (0, 0)]))
         return State(done, going, X, probes, beta, size, scores, measured + rounding, ritz.defect)
 

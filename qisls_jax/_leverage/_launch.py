@@ -45,7 +45,7 @@ class ByRow(NamedTuple):
 def launch(
     route: Callable[..., Any], layout: Layout, options: tuple[tuple[str, Any], ...], A: Array, *args: Any
 ) -> tuple[Any, Any]:
-    """route(rows, *args, **options), which returns a pair: what is split by row, and what all devices share."""
+    """route(rows, *args, **options). It returns a pair: what is split by row, and what devices share."""
 
     def local(data: Array, *args: Any) -> Any:
         args = tuple(arg.values if isinstance(arg, ByRow) else arg for arg in args)

@@ -36,7 +36,7 @@ class Split(NamedTuple):
 
 def top_refined(A: Rows, aim: Array, *, k: int) -> Estimate:
     wide = A.shape[0] < A.shape[1]
-    tall = _scaling.normalised(A.T if wide else A)
+    tall, finite = _scaling.normalised(A.T if wide else A)
 
     def angle(s: Split) -> Array:
         floor, tail = s.floor * (1 - s.skew), s.tail * (1 + s.skew)
@@ -48,7 +48,6 @@ def top_refined(A: Rows, aim: Array, *, k: int) -> Estimate:
     def settled(s: Split) -> Array:
         return (angle(s) <= aim / 2) | ((s.white.independence > 0.5) & (s.coupling <= s.coupling_error))
 
-    finite = _scaling.all_finite(A)
     lengths, s = _rounds(tall, finite, lambda M, _: jnp.arange(len(M)) < k, settled)
     if wide:
         scores = A.own(jnp.where(lengths > 0, squares(s.V[:, :k]), 0))
@@ -61,14 +60,13 @@ def top_refined(A: Rows, aim: Array, *, k: int) -> Estimate:
 
 def hat_refined(A: Rows, aim: Array) -> Estimate:
     wide = A.shape[0] <= A.shape[1]
-    B = _scaling.equilibrated(_scaling.rows_levelled(A.T) if wide else A)
+    B, finite = _scaling.equilibrated(_scaling.rows_levelled(A.T) if wide else A)
     threshold = _policy.rank_threshold(A.shape, A.dtype)
 
     def settled(s: Split) -> Array:
         error = ratio(s.tail + threshold * B.shape[1] ** 0.5, s.floor) + s.white.defect + 4 * s.slip
         return (error <= aim) | (s.white.independence > 0.5)
 
-    finite = _scaling.all_finite(A)
     lengths, s = _rounds(
         B, finite, lambda M, lengths: jnp.diag(M) > (threshold * norm(lengths)) ** 2, settled
     )
@@ -116,8 +114,8 @@ def _rotation(M: Array) -> Array:
     """The eigenvectors of M, largest first, through a square root so that small ones keep their digits."""
     d, lam, U = correlations(M)
     order = jnp.argsort(-d)  # LAPACK keeps a grading that runs from large to small
-    V = jnp.linalg.svd((jnp.sqrt(jnp.maximum(lam, 0))[:, None] * U.T * d)[:, order]).Vh.T
-    return jnp.zeros_like(V).at[order].set(V)
+    _, _, Vt = jnp.linalg.svd((jnp.sqrt(jnp.maximum(lam, 0))[:, None] * U.T * d)[:, order])
+    return jnp.zeros_like(Vt).at[order].set(Vt.T)
 
 
 def _split(A: Rows, lengths: Array, V: Array, M: Array, kept: Array, rounds: Array) -> Split:

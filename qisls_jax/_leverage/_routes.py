@@ -107,7 +107,7 @@ def _by_passes(p: Problem, k: int) -> Estimate:
     best, exact = from_sample(explicit=single)
     if not single:
         best = when(exact & short(best), lambda best: _better(best, from_sample(explicit=True)[0]), best)
-    schedule = _policy.schedule(_policy.dense_allowance(p.A.shape), k, p.A.shape[1], p.A.dtype)
+    schedule = _policy.schedule(p.A.shape, k, p.A.dtype)
     return when(safe & short(best), partial(cycles, 0, None), best) if schedule else best
 
 

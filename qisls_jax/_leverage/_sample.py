@@ -1,4 +1,4 @@
-"""Low-rank matrices: a length-squared sample finds the row space, and a pass over A scores and certifies it."""
+"""Low-rank matrices: a length-squared sample finds the row space, and a pass scores and certifies it."""
 
 import math
 from typing import Any
@@ -8,13 +8,12 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from qisls_ref._leverage import _policy
+from qisls_ref._leverage._policy import HAT_WIDTH
 
 from . import _keys, _scaling
-from ._basis import Estimate, Verdict, Whitening, conclude, failed, ratio, rows_survive, whiten
+from ._basis import Estimate, Verdict, Whitening, conclude, failed, orthonormal, ratio, rows_survive, whiten
 from ._control import when
 from ._rows import Rows, is_safe, squares, underflow
-
-HAT_WIDTH = 32  # hat values come from a sample if the rank is below this
 
 
 def measure_rows(A: Rows) -> tuple[Array, Array]:
@@ -36,12 +35,12 @@ def sample_basis(
     S = A.psum(jnp.where(mine[:, None], A.take(rows) * lax.rsqrt(p * row_squares[rows])[:, None], 0))
 
     def step(_: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
-        X = jnp.linalg.qr((jnp.linalg.qr(state[1]).Q.T @ S).T).Q
+        X = orthonormal((orthonormal(state[1]).T @ S).T)
         return X, S @ X
 
     start = jnp.zeros((A.shape[1], width), A.dtype), noise[:, 1:] - 0.5
     X, SX = lax.fori_loop(0, steps + 1, step, start)
-    _, sigma, Vt = jnp.linalg.svd(SX, full_matrices=False)
+    _, sigma, Vt = jnp.linalg.svd(SX if SX.size <= 8000 else orthonormal(SX).T @ SX, full_matrices=False)
     return sigma, X @ Vt.T
 
 
@@ -57,25 +56,25 @@ def _masses(A: Rows, mass: Array) -> tuple[Any, Array]:
 def top_from_sample(
     A: Rows, row_squares: Array, aim: Array, key: Array, *, k: int, explicit: bool
 ) -> tuple[Array, tuple[Verdict, Array]]:
-    """Rank-k scores if A is of rank k to within `aim`, and whether an `explicit` remainder could show that."""
+    """Rank-k scores if A is of rank k to within `aim`, and whether an `explicit` remainder may show it."""
     sigma, X = sample_basis(A, row_squares, 4 * k + 24, k + 1, 1, key)
     X = X[:, :k]
     mass = A.psum(row_squares.sum())
     exact = sigma[k] < aim * sigma[k - 1]
 
-    def by_trace(_: Estimate) -> Estimate:
+    def by_trace(nothing: Estimate) -> Estimate:
         # XLA's kernels are fastest on a multiple of 8 columns.
-        Y = A.like(A.times(jnp.pad(X, [(0, 0), (0, -k % 8)]))[:, :k])
-        M = Y.gram()
+        Y = A.like(A.times(jnp.pad(X, [(0, 0), (0, -k % 8)])))
+        M = Y.gram()[:k, :k]
         white = whiten(M, Y.column_error)
         # AAᵀ − YYᵀ is positive semidefinite, so its trace bounds its norm.
         slip = A.row_error * math.sqrt(k) + _policy.lapack(A.shape[1], A.dtype)
         tail = jnp.maximum(mass - jnp.trace(M), 0) + (3 * slip + A.row_error + 2 * Y.column_error) * mass
         floor = jnp.maximum(white.floor - slip * jnp.sqrt(mass), 0)
         angle = ratio(tail, floor**2 - tail) + ratio(slip * jnp.sqrt(mass), floor)
-        return conclude(A, squares(Y.data @ white.T), k, angle, white.defect)
+        return conclude(A, squares(Y.data @ jnp.pad(white.T, [(0, -k % 8), (0, 0)])), k, angle, white.defect)
 
-    def by_remainder(_: Estimate) -> Estimate:
+    def by_remainder(nothing: Estimate) -> Estimate:
         # That trace cancels to round-off in ‖A‖_F². Forming the remainder costs more, and does not.
         Y, _, white, angle = _remainder(A, X, None)
         return conclude(A, squares(Y @ white.T), k, angle, white.defect)
@@ -101,12 +100,12 @@ def may_be_low_rank(A: Rows) -> tuple[Array, tuple[Verdict, Array]]:
 
 def hat_from_sample(A: Rows, key: Array) -> Estimate:
     """Hat values if the rank is below HAT_WIDTH."""
-    B = _scaling.equilibrated(A)
+    B, finite = _scaling.equilibrated(A)
     row_squares = B.row_squares()
-    threshold = _policy.rank_threshold(A.shape, A.dtype)
+    relative = _policy.rank_threshold(A.shape, A.dtype)
     sigma, X = sample_basis(B, row_squares, 4 * HAT_WIDTH, HAT_WIDTH, 1, key)
-    kept = sigma > threshold
-    threshold *= jnp.sqrt(A.psum(row_squares.sum()))
+    kept = sigma > relative
+    threshold = relative * jnp.sqrt(A.psum(row_squares.sum()))
 
     def score(_: Estimate) -> Estimate:
         Y, remainders, white, angle = _remainder(B, jnp.where(kept, X, 0), kept)
@@ -116,7 +115,7 @@ def hat_from_sample(A: Rows, key: Array) -> Estimate:
         )
         return Estimate(scores, verdict._replace(bound=jnp.where(whole, verdict.bound, jnp.inf)))
 
-    return when(kept[0] & ~kept[-1] & _scaling.all_finite(A), score, failed(A))
+    return when(kept[0] & ~kept[-1] & finite, score, failed(A))
 
 
 def _remainder(A: Rows, X: Array, kept: Array | None) -> tuple[Array, Array, Whitening, Array]:

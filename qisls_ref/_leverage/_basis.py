@@ -60,13 +60,12 @@ def whiten(M: Floats, source: Matrix) -> Whitening:
     lam = np.maximum(lam, np.finfo(np.float64).eps)
     T = U / np.sqrt(lam) / np.where(d > 0, d, np.inf)[:, None]
     defect = whitening_defect(lam, len(d) * source.column_error, source)
-    # ‖T‖₂ is within a small factor of this when Y's columns are nearly orthogonal, as they are wherever it counts.
     floor = float(d.min()) * math.sqrt(lam[0] * max(1 - defect, 0))
     return Whitening(T, defect, floor, float(lam[0]))
 
 
 def conclude(scores: Floats, rank: int, angle: float, defect: float) -> Estimate:
-    """`angle` is the distance between the projectors; `defect` the relative error of reading off a diagonal."""
+    """`angle` is the distance between the projectors, `defect` the relative error in reading a diagonal."""
     reading = math.sqrt(scores.max()) * defect / (1 - defect) if defect < 0.5 else math.inf
     bound = angle + reading
     return Estimate(np.minimum(scores, 1, out=scores), rank, bound if bound < 1 else 1.0)
@@ -77,6 +76,6 @@ def better(first: Estimate, second: Estimate) -> Estimate:
 
 
 def rows_survive(dropped: Floats, squares: Floats, A: Matrix) -> bool:
-    """Whether each row lost only round-off to the rank decision. One that is dwarfed by others may not have."""
+    """Whether each row lost only round-off to the rank decision. One that others dwarf may not have."""
     floor = np.finfo(A.dtype).tiny * A.shape[1]
     return bool(np.all(dropped <= np.finfo(A.precision).eps * squares + floor))

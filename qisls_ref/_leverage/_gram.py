@@ -9,7 +9,7 @@ import numpy as np
 
 from . import _policy, _scaling
 from ._basis import FAILED, Estimate, conclude, correlations, lapack, ratio, rows_survive, whitening_defect
-from ._matrix import Matrix, product, squares
+from ._matrix import Matrix, squares
 
 
 def top_from_gram(A: Matrix, k: int, wide: bool) -> tuple[Estimate, bool]:
@@ -46,26 +46,23 @@ def hat_from_gram(A: Matrix, wide: bool) -> Estimate:
     d, lam, U = correlations(G)
     n = len(d)
     error = n * A.column_error
-    kept = lam > 4 * (error + 2 * lapack(n) * lam[-1])
+    kept = lam > 2 * (error + 2 * lapack(n) * lam[-1])
     rank = int(kept.sum())
+    full = rank == np.count_nonzero(d)  # but for zero columns
+    if wide and full:  # independent rows score exactly 1
+        return Estimate(1.0 * (d > 0), rank, 0.0)
     if wide or rank == 0:
-        return Estimate(1.0 * (d > 0), rank, 0.0) if wide and rank == np.count_nonzero(d) else FAILED
+        return FAILED
 
     unit = 1 / np.where(d > 0, d, np.inf)
     W = unit[:, None] * U[:, kept] / np.sqrt(lam[kept])
     defect = whitening_defect(lam[kept], error, A) * n / rank
-    if rank == np.count_nonzero(d):
+    if full:
         return conclude(A.row_squares(W), rank, 0, defect)
 
     # G cannot tell a null vector from a short one, but a product with A can.
-    N = (unit[:, None] * U[:, ~kept]).astype(A.dtype)
-    unit = unit.astype(A.dtype)
-    dropped, whole = A.stack(
-        lambda B: np.stack(
-            [squares(product(B, N)), squares((B * unit).tocsr() if A.sparse else B * unit)], 1
-        ),
-        n,
-    ).T
+    N = unit[:, None] * U[:, ~kept]
+    dropped, whole = A.row_squares(N), A.stack(lambda block: squares(block * unit.astype(A.dtype)))
     threshold = _policy.rank_threshold(A.shape, A.precision) * math.sqrt(np.count_nonzero(d))
     remainder = math.sqrt(np.sum(dropped, dtype=np.float64))
     if remainder > threshold or not rows_survive(dropped, whole, A):

@@ -1,15 +1,13 @@
 """Further passes: shifted subspace iteration, with Gaussian probes carried along to bound σ_{k+1}."""
 
-import contextlib
 import math
 from typing import Any, NamedTuple
 
 import numpy as np
-import scipy.sparse.linalg
 
 from .._inputs import Floats
 from . import _policy, _probes
-from ._basis import Estimate, conclude, lapack, norm
+from ._basis import Estimate, conclude, lapack, norm, ratio
 from ._matrix import Matrix, product
 
 
@@ -29,34 +27,45 @@ class Ritz(NamedTuple):
 def iterate(
     A: Matrix, mass: float, X: Floats, k: int, passes: int, aim: float, rng: np.random.Generator
 ) -> tuple[Estimate, Floats]:
-    """Improve the orthonormal X until the bound reaches `aim`, or will not within `passes`. mass is ‖A‖_F²."""
+    """Improve the orthonormal X until the bound reaches `aim`, or will not in `passes`. mass is ‖A‖_F²."""
     width = X.shape[1]
-    probes = _probes.draw(X[:, :k], _policy.probe_count(A.dtype), rng)
+    probes = _probes.draw(X[:, :k], _policy.probe_count(A.precision), rng)
     probe_error = A.row_error + A.column_error + lapack(len(X) + k * k)
     Y = np.empty((A.shape[0], width), A.dtype, order="C" if A.sparse else "F")
-    beta = last = math.inf
+    beta, last, converged = math.inf, math.inf, False
 
     for done in range(1, passes + 1):
-        M, Z = _sweep(A, np.hstack([X, probes.w]) / math.sqrt(mass), Y)
-        Z /= math.sqrt(mass)
-        ritz = _rayleigh_ritz(A, X, M, Z[:, :width], k)
+        if converged:  # X has, so only the probes go round
+            Hw = A.gram_times(probes.w / math.sqrt(mass)) / math.sqrt(mass)
+        else:
+            M, Z = _sweep(A, np.hstack([X, probes.w]) / math.sqrt(mass), Y)
+            Z /= math.sqrt(mass)
+            ritz, Hw = _rayleigh_ritz(A, X, M, Z[:, :width], k), Z[:, width:]
         theta = ritz.theta[k - 1]
-        probes = _probes.advance(probes, Z[:, width:])
+        probes = _probes.advance(probes, Hw)
         if done <= 40 or done % 20 == 0:
             low, high = _probes.bracket(probes, theta, probe_error)
             beta = min(beta, high)
         measured, rounding = _angles(ritz, beta)
+        if measured + rounding <= aim / 1.1:
+            break
 
+        # Judge X by the β that the probes can be expected to reach.
+        expected = min(beta, (low + theta) / 2)
+        measured_then, rounding_then = _angles(ritz, expected)
+        if done > 1 and not rounding_then < 1:
+            break  # no gap
+        converged = measured_then <= max(aim / 1.1 - rounding_then, rounding_then / 64) < 1
+        if converged:
+            if beta == expected:
+                break
+            continue
+        size = norm(ritz.residual / ritz.theta[:k])
+        rate, last = min(ratio(size, last), 1), size
+        if done > 1 and not measured_then * rate ** (passes - done) <= max(aim, rounding_then):
+            break  # too slow
         # The mean of the unwanted spectrum is the best single shift against flat noise.
         X = np.linalg.qr(ritz.Z - min(probes.a[0], theta / 3) * ritz.X).Q
-        size = norm(ritz.residual / ritz.theta[:k])
-        reach, last = np.minimum(size / np.float64(last), 1) ** (passes - done), size
-        if beta <= (low + theta) / 2:  # the probes have done their part
-            hopeless = measured <= rounding / 64 or measured * reach > aim
-        else:
-            hopeless = low >= theta * (1 - 1e-12) or not size * reach <= max(aim, probe_error / theta)
-        if measured + rounding <= aim / 1.1 or (done > 1 and hopeless):
-            break
 
     scores = Matrix(Y, A.dtype).row_squares(ritz.T)
     estimate = conclude(scores, k, measured + rounding, ritz.defect)
@@ -66,19 +75,6 @@ def iterate(
 def widened(X: Floats, width: int, rng: np.random.Generator) -> Floats:
     """X with random directions after it, which reach whatever the sample missed."""
     return np.linalg.qr(np.hstack([X, rng.standard_normal((len(X), width - X.shape[1]))])).Q
-
-
-def arpack_basis(A: Matrix, mass: float, X: Floats, k: int, rng: np.random.Generator) -> Floats:
-    """The top k right vectors by restarted Lanczos, for small gaps where no Gram matrix fits. Not trusted."""
-    n = len(X)
-    whole = A.rows(slice(0, A.shape[0]))
-    H = scipy.sparse.linalg.LinearOperator((n, n), lambda x: whole.T @ (whole @ x) / mass, dtype=np.float64)
-    start = X.sum(axis=1) + rng.standard_normal(n) / n
-    with contextlib.suppress(scipy.sparse.linalg.ArpackError):
-        X = scipy.sparse.linalg.eigsh(H, k, v0=start, ncv=min(n, 3 * k + 20), maxiter=500, tol=1e-13)[1][
-            :, ::-1
-        ]
-    return np.linalg.qr(X).Q
 
 
 def _sweep(A: Matrix, X: Floats, Y: Floats) -> tuple[Floats, Floats]:
@@ -91,7 +87,8 @@ def _sweep(A: Matrix, X: Floats, Y: Floats) -> tuple[Floats, Floats]:
         return AX[:, :width], AX.T @ AX, AX.T @ block
 
     M, Zt = np.zeros((width, width)), np.zeros(X.shape[::-1])
-    for rows, (Y[rows], gram, back) in A.map(both_products, X.shape[1]):  # noqa: B020
+    for rows, (AX, gram, back) in A.map(both_products, X.shape[1]):
+        Y[rows] = AX
         M += gram[:width, :width]
         Zt += back
     return M, Zt.T

@@ -15,7 +15,7 @@ from .._inputs import Floats, Indices
 from . import _policy
 
 _BLOCK_ENTRIES = 1 << 22
-_SPARSE_ROWS = 1 << 14
+_SPARSE_ROWS = 1 << 16
 _THREADS = min(os.cpu_count() or 1, 8)
 
 
@@ -39,7 +39,7 @@ class Matrix:
     @property
     def dtype(self) -> np.dtype[Any]:
         """What products with a block are computed in. Sums over blocks are always in float64."""
-        return self.data.dtype if self.sparse else self.precision
+        return np.dtype(np.float64) if self.sparse else self.precision
 
     @property
     def T(self) -> "Matrix":
@@ -49,20 +49,26 @@ class Matrix:
     @property
     def row_error(self) -> float:
         """|fl(Ax) − Ax| ≤ row_error · |A||x|."""
-        return _policy.gamma(self.shape[1], self.dtype)
+        return _policy.gamma(self.shape[1], self.dtype) + self._entry_error
 
     @property
     def column_error(self) -> float:
         """|fl(Aᵀy) − Aᵀy| ≤ column_error · |A|ᵀ|y|."""
         m, n = self.shape
         blocks = m / self._step(n)
-        return _policy.gamma(min(m, self._step(1)), self.dtype) + _policy.gamma(blocks, np.float64)
+        summing = _policy.gamma(min(m, self._step(1)), self.dtype) + _policy.gamma(blocks, np.float64)
+        return summing + self._entry_error
+
+    @property
+    def _entry_error(self) -> float:
+        """Sparse float32 is computed in float64, but a tie in its last digits should still count as one."""
+        return 0 if self.dtype == self.precision else float(np.finfo(self.precision).eps)
 
     def _step(self, width: int) -> int:
         """Rows in a block whose product has `width` columns."""
         if self.sparse:
             entries = max(
-                _BLOCK_ENTRIES, 64 * self.shape[1]
+                _BLOCK_ENTRIES, 16 * self.shape[1]
             )  # each block adds n numbers to each column of Aᵀy
             return max(1, min(max(_SPARSE_ROWS, self.shape[1]), entries // width))
         return max(1, min(_policy.block_rows(self.dtype), _BLOCK_ENTRIES // self.shape[1]))
@@ -137,6 +143,11 @@ class Matrix:
         X = np.ascontiguousarray(X, self.dtype)
         return self.sum(lambda block: (Y := product(block, X)).T @ Y, X.shape[1])
 
+    def gram_times(self, X: Floats) -> Floats:
+        """AᵀAX, in one pass."""
+        X = np.ascontiguousarray(X, self.dtype)
+        return self.sum(lambda block: product(block, X).T @ block, X.shape[1]).T
+
     def row_squares(self, X: Floats | None = None) -> Floats:
         """The squared length of each row of AX, or of A."""
         if X is None:
@@ -167,6 +178,7 @@ def product(block: Any, X: Floats) -> Floats:
 
 def squares(block: Any) -> Floats:
     if scipy.sparse.issparse(block):
+        block = block.tocsr() if block.format == "coo" else block
         return with_entries(block, block.data**2) @ np.ones(block.shape[1])
     if block.shape[1] >= 64 and block.strides[1] == block.itemsize:
         return np.vecdot(block, block)  # one BLAS call for each row

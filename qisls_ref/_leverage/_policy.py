@@ -1,4 +1,4 @@
-"""Tolerances, error constants, route switches and warnings. No matrix is touched, so both backends share it."""
+"""Tolerances, error constants, route switches and warnings. Both backends share them."""
 
 import math
 import warnings
@@ -8,8 +8,9 @@ import numpy as np
 
 from .._inputs import as_positive
 
-CYCLES = 3  # of the iteration, each with fresh probes; a sparse matrix may get a fourth
-RISK = 1e-6 / (CYCLES + 1)  # that one cycle's probes understate σ_{k+1}
+CYCLES = 3  # of the iteration at most, each with fresh probes
+RISK = 1e-6 / CYCLES  # that one cycle's probes understate σ_{k+1}
+HAT_WIDTH = 32  # hat values can come from a sample if the rank is below this
 ROUNDS = 4  # of refinement; each resolves half the digits, so two usually suffice
 
 
@@ -71,17 +72,19 @@ def least_overlap(probes: int) -> float:
     return math.sqrt(2) * (RISK * math.gamma(probes / 2 + 1)) ** (1 / probes)
 
 
-def dense_allowance(shape: tuple[int, ...]) -> float:
-    """How many vectors can be multiplied by AᵀA for the price of a Gram matrix and its eigenvectors."""
-    return min(shape) / 8 * (1 + 8 * min(shape) / max(shape))
+def start_draws(shape: tuple[int, ...], k: int) -> int:
+    """Rows in the sample that starts the iteration. A good start saves a pass."""
+    return max(4 * k + 24, min(shape[0] // 32, (1 << 21) // shape[1]))
 
 
-def schedule(allowance: float, k: int, n: int, dtype: Any) -> list[tuple[int, int]]:
+def schedule(shape: tuple[int, ...], k: int, dtype: Any) -> list[tuple[int, int]]:
     """(vectors, passes) for each cycle of the iteration: a narrow block for large gaps, then wide ones."""
+    # So many vectors can be multiplied by AᵀA for the price of a Gram matrix and its eigenvectors.
+    allowance = min(shape) / 8 * (1 + 8 * min(shape) / max(shape))
     narrow, wide, probes = k + 2, 2 * k + 16, probe_count(dtype)
     cycles = [(narrow, min(int(allowance / (narrow + probes)), 8))]
     cycles += [(wide, min(int(allowance / (wide + probes) / (CYCLES - 1)), 40))] * (CYCLES - 1)
-    return [(width, passes) for width, passes in cycles if passes >= 4 and width + probes <= n]
+    return [(width, passes) for width, passes in cycles if passes >= 4 and width + probes <= shape[1]]
 
 
 def warn(k: int | None, rank: int, bound: float, tied: bool, goal: Goal, dtype: Any) -> None:

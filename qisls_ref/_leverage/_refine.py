@@ -8,6 +8,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._inputs import Floats
 from . import _policy, _scaling
@@ -79,7 +80,7 @@ def _rotation(M: Floats) -> Floats:
     return V
 
 
-def _split(A: Matrix, lengths: Floats, V: Floats, M: Floats, kept: Floats, rounds: int) -> Split:
+def _split(A: Matrix, lengths: Floats, V: Floats, M: Floats, kept: NDArray[np.bool_], rounds: int) -> Split:
     """Read the certificate off M, the computed Gram matrix of AV."""
     rest = np.logical_not(kept)
     underflow = math.sqrt(A.shape[0] * float(np.finfo(A.dtype).tiny))
@@ -113,7 +114,7 @@ def _score(A: Matrix, s: Split, angle: float) -> Estimate:
     return conclude(scores, len(T), angle + s.slip, s.white.defect + 2 * s.slip)
 
 
-def _unequilibrated(B: Matrix, V1: Floats, nonzero: Floats, angle: float) -> Estimate:
+def _unequilibrated(B: Matrix, V1: Floats, nonzero: NDArray[np.bool_], angle: float) -> Estimate:
     """The scores of D V₁, where D restores the lengths of the caller's rows."""
     rank = V1.shape[1]
     if rank == nonzero.sum():

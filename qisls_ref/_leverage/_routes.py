@@ -1,27 +1,28 @@
 """The order in which routes are tried. Each is cheaper than the next, and is left only if its bound fails."""
 
-import math
 from dataclasses import replace
 
 import numpy as np
 
+from .._inputs import Floats
 from . import _policy, _scaling
 from ._basis import FAILED, Estimate, better
 from ._gram import hat_from_gram, top_from_gram
-from ._iterate import arpack_basis, iterate, widened
+from ._iterate import iterate, widened
+from ._krylov import krylov_basis
 from ._matrix import Matrix
 from ._policy import Goal
 from ._refine import hat_refined, top_refined
-from ._sample import hat_from_sample, sample_basis, top_from_sample
+from ._sample import draw_rows, hat_from_sample, leading, may_be_low_rank, top_from_sample
 
-_LANCZOS_STEPS = 2000  # enough to certify a relative gap of about 1e-5
+_MOST_PASSES = 2000  # enough to certify a relative gap of about 1e-5
 
 
 def hat_values(A: Matrix, goal: Goal, rng: np.random.Generator) -> Estimate:
     A = _without_empty_columns(A)
     best = FAILED
-    if _policy.worth_sampling(A.shape, None):
-        best = hat_from_sample(_scaling.equilibrated(A), min(min(A.shape) // 8, 64), rng)
+    if _policy.worth_sampling(A.shape, None) and may_be_low_rank(A, _policy.HAT_WIDTH):
+        best = hat_from_sample(_scaling.equilibrated(A), _policy.HAT_WIDTH, rng)
         if best.bound <= goal.tol:
             return best
     wide = A.shape[0] <= A.shape[1]
@@ -68,43 +69,46 @@ def _by_passes(A: Matrix, k: int, goal: Goal, rng: np.random.Generator) -> Estim
     if best.bound <= min(10 * goal.aim, goal.tol):
         return best
 
-    X = None
-    for width, passes in _policy.schedule(_allowance(A, k), k, A.shape[1], A.dtype):
+    further = _iterate_sparse if A.sparse else _iterate_dense
+    return better(best, further(A, row_squares, mass, k, goal, rng))
+
+
+def _iterate_dense(
+    A: Matrix, row_squares: Floats, mass: float, k: int, goal: Goal, rng: np.random.Generator
+) -> Estimate:
+    best, X = FAILED, None
+    for width, passes in _policy.schedule(A.shape, k, A.dtype):
         if X is None:
-            X = sample_basis(A, row_squares, _start_draws(A, k), width, 2, rng)[1]
+            X = leading(draw_rows(A, row_squares, _policy.start_draws(A.shape, k), rng), width, 2, rng)[1]
         estimate, X = iterate(A, mass, widened(X, width, rng), k, passes, goal.aim, rng)
         best = better(best, estimate)
         if best.bound <= goal.tol:
-            return best
-    if X is None or _gram_fits(A, k):
+            break
+    return best
+
+
+def _iterate_sparse(
+    A: Matrix, row_squares: Floats, mass: float, k: int, goal: Goal, rng: np.random.Generator
+) -> Estimate:
+    S = Matrix(draw_rows(A, row_squares, A.shape[0] // 16 + 4 * k, rng), A.dtype)
+    X = krylov_basis(S, 1, widened(np.empty((A.shape[1], 0)), k + 2, rng), k, 6, 0.03)
+    X = krylov_basis(A, mass, X, k, 12, 4 * goal.aim)
+    best, X = iterate(A, mass, X, k, 16, goal.aim, rng)
+    if best.bound <= goal.tol or _gram_fits(A, k):
         return best
 
-    hat = hat_from_sample(_scaling.equilibrated(_without_empty_columns(A)), k + 1, rng)
+    # No direct route will follow. Either the rank is below k, or the gap is small.
+    hat = hat_from_sample(_scaling.equilibrated(_without_empty_columns(A)), k + 1, rng, every_row=True)
     if hat is not FAILED:
         return hat
-    X = arpack_basis(A, mass, X[:, :k], k, rng)
-    return better(best, iterate(A, mass, X, k, _LANCZOS_STEPS, goal.aim, rng)[0])
-
-
-def _start_draws(A: Matrix, k: int) -> int:
-    """A good start saves a pass. Sparse rows each say little, so it takes many."""
-    m, n = A.shape
-    return max(4 * k + 24, m // 16 if A.sparse else min(m // 32, (1 << 21) // n))
+    X = krylov_basis(A, mass, widened(X, k + 8, rng), k, _MOST_PASSES // 4, goal.aim / 4)
+    return better(best, iterate(A, mass, X, k, _MOST_PASSES, goal.aim, rng)[0])
 
 
 def _gram_fits(A: Matrix, k: int) -> bool:
     """For a sparse matrix, only if the Gram matrix and its workspace are within nnz + (m + n)·k."""
     short = min(A.shape)
     return not A.sparse or short <= 256 or 4 * short**2 <= A.data.nnz + sum(A.shape) * k
-
-
-def _allowance(A: Matrix, k: int) -> float:
-    """How many vectors can be multiplied by AᵀA for the price of the Gram route."""
-    if not A.sparse:
-        return _policy.dense_allowance(A.shape)
-    if not _gram_fits(A, k):
-        return math.prod(A.shape)
-    return 8 * A.data.nnz / max(A.shape) + min(A.shape) ** 3 / (8 * A.data.nnz)
 
 
 def _without_empty_columns(A: Matrix) -> Matrix:

@@ -1,9 +1,10 @@
-"""Low-rank matrices: a length-squared sample finds the row space, and a pass over A scores and certifies it."""
+"""Low-rank matrices: a length-squared sample finds the row space, and a pass scores and certifies it."""
 
 import math
 from typing import Any
 
 import numpy as np
+import scipy.sparse
 
 from .._inputs import Floats
 from . import _policy
@@ -11,17 +12,17 @@ from ._basis import FAILED, Estimate, conclude, lapack, ratio, rows_survive, whi
 from ._matrix import Matrix, dense, squares
 
 
-def sample_basis(
-    A: Matrix, row_squares: Floats, p: int, width: int, steps: int, rng: np.random.Generator
-) -> tuple[Floats, Floats]:
-    """The leading singular values and right vectors of p length-squared draws of rows, with ‖S‖_F = 1."""
+def draw_rows(A: Matrix, row_squares: Floats, p: int, rng: np.random.Generator) -> Any:
+    """S, from p length-squared draws of rows with repeats merged. SᵀS estimates AᵀA / ‖A‖_F²."""
     cumulative = np.cumsum(row_squares, dtype=np.float64)
     points = (np.arange(p) + rng.random(p)) / p * cumulative[-1]  # one in each stratum, to lower the variance
     rows, counts = np.unique(np.searchsorted(cumulative, points), return_counts=True)
-    S: Any = A.rows(rows).astype(np.float64) * np.sqrt(counts / p / row_squares[rows])[:, None]
-    S = S.tocsr() if A.sparse else S
+    return scipy.sparse.diags_array(np.sqrt(counts / p / row_squares[rows])) @ A.rows(rows)
 
-    X = _padded_qr(S.T @ rng.standard_normal((len(rows), width)), width)
+
+def leading(S: Any, width: int, steps: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
+    """The largest singular values of S and their right vectors, roughly, by subspace iteration."""
+    X = _padded_qr(S.T @ rng.standard_normal((S.shape[0], width)), width)
     for _ in range(steps):
         X = _padded_qr(S.T @ np.linalg.qr(S @ X).Q, width)
     _, sigma, Vt = np.linalg.svd(np.linalg.qr(S @ X, mode="r"))
@@ -33,9 +34,20 @@ def _padded_qr(Z: Floats, width: int) -> Floats:
     return np.linalg.qr(np.pad(Z, [(0, 0), (0, width - Z.shape[1])])).Q
 
 
+def may_be_low_rank(A: Matrix, width: int) -> bool:
+    """False if a few evenly spaced rows already show a rank of `width`. Nothing else is read."""
+    S = A.rows(np.arange(2 * width) * (A.shape[0] // (2 * width)))
+    S = S[:, np.unique(S.indices)].toarray() if A.sparse else S.astype(np.float64)
+    largest = np.abs(S).max(axis=0)
+    if len(largest) < width or not np.isfinite(largest).all():
+        return True
+    sigma = np.linalg.svdvals(S / np.where(largest > 0, largest, 1))
+    return bool(sigma[width - 1] <= math.sqrt(np.finfo(A.precision).eps) * sigma[0])
+
+
 def top_from_sample(A: Matrix, row_squares: Floats, k: int, aim: float, rng: np.random.Generator) -> Estimate:
     """Rank-k scores if A is of rank k to within `aim`."""
-    sigma, X = sample_basis(A, row_squares, 4 * k + 24, k + 1, 1, rng)
+    sigma, X = leading(draw_rows(A, row_squares, 4 * k + 24, rng), k + 1, 1, rng)
     if not sigma[k] < math.sqrt(aim) * sigma[k - 1]:
         return FAILED
     X = X[:, :k]
@@ -57,23 +69,30 @@ def top_from_sample(A: Matrix, row_squares: Floats, k: int, aim: float, rng: np.
     return conclude(Y.row_squares(white.T), k, angle, white.defect)
 
 
-def hat_from_sample(B: Matrix, width: int, rng: np.random.Generator) -> Estimate:
-    """Hat values if the equilibrated B has a rank below `width`."""
+def hat_from_sample(B: Matrix, width: int, rng: np.random.Generator, every_row: bool = False) -> Estimate:
+    """Hat values if the equilibrated B has a rank below `width`. A sample of `every_row` misses nothing."""
     row_squares = B.row_squares()
     if not row_squares.any():
         return Estimate(row_squares, 0, 0.0)
     threshold = _policy.rank_threshold(B.shape, B.precision)
-    sigma, X = sample_basis(B, row_squares, 4 * width, width, 1, rng)
+    mass = float(np.sum(row_squares, dtype=np.float64))
+    S = (
+        B.rows(slice(0, B.shape[0])) / math.sqrt(mass)
+        if every_row
+        else draw_rows(B, row_squares, 4 * width, rng)
+    )
+    sigma, X = leading(S, width, 1, rng)
     rank = int(np.sum(sigma > threshold))
     if rank == width:
         return FAILED
     X = X[:, :rank]
     Y = B.times(X)
-    remainders = _remainders(B, Y, X)
-    threshold *= math.sqrt(np.sum(row_squares, dtype=np.float64))
-    if np.sum(remainders, dtype=np.float64) > threshold**2 or not rows_survive(remainders, row_squares, B):
-        return FAILED  # the sample missed a direction
     M = Y.gram()
+    if np.trace(M) < mass * (1 - math.sqrt(np.finfo(B.dtype).eps)):
+        return FAILED  # the sample missed a direction
+    remainders, threshold = _remainders(B, Y, X), threshold * math.sqrt(mass)
+    if np.sum(remainders, dtype=np.float64) > threshold**2 or not rows_survive(remainders, row_squares, B):
+        return FAILED  # it missed a faint one
     white = whiten(M, Y)
     angle = _remainder_angle(B, Y, X, remainders, M, white.floor) + ratio(threshold, white.floor)
     return conclude(Y.row_squares(white.T), rank, angle, white.defect)
