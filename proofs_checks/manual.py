@@ -1,6 +1,7 @@
-"""The parts of the manual that restate the ledger. `python -m proofs_checks.manual`, in a checkout, rewrites them.
+"""The parts of the manual that restate the ledger.
 
-A test compares them with the files, and other tests run every verdict and every planted bug that they list.
+`python -m proofs_checks.manual`, in a checkout, rewrites them. A test compares them with the files, and other
+tests run every verdict and every planted bug that they list.
 """
 
 import re
@@ -81,8 +82,8 @@ def blocks() -> dict[str, str]:
     claims = all_claims()
     verdicts = Counter(claim.expected for claim in claims)
     return {
-        "count": f"The suite has {len(claims)} claims: {verdicts['holds']} hold and {verdicts['refuted']} are "
-        f"refuted. It catches all {len(MUTANTS)} bugs that are planted to test it.",
+        "count": f"The suite has {len(claims)} claims: {verdicts['holds']} hold and "
+        f"{verdicts['refuted']} are refuted. It catches all {len(MUTANTS)} bugs that are planted to test it.",
         "notation": _text(NOTATION),
         "evidence": _table(["Evidence", "Meaning"], EVIDENCE.items()),
         "errata": _errata(),

@@ -151,8 +151,8 @@ MUTANTS = [
     ),
     *_in(
         "qisls_jax/_trees.py",
-        ("JAX: a clamped window counts its neighbours", "lemma-1-updates",
-         "if length % width == 0:", "if True:"),
+        ("JAX: a gather past the end is clamped", "lemma-1-updates",
+         'positions)].get(mode="fill", fill_value=0)', 'positions)].get(mode="clip")'),
     ),
     *_in(
         "qisls_jax/_sketch.py",

@@ -1,7 +1,8 @@
 """The trees of Lemmas 1 and 2: one for every row, or every column, of an array.
 
-A forest is a tuple of arrays, from the entries up to the roots. A node holds the norm of its FANOUT
-children along `axis`, not the square, so that nothing overflows.
+A forest is a tuple of arrays, from the entries up to the roots. A node holds the norm of up to FANOUT
+children along `axis`, not the square, so that nothing overflows. Families are interleaved: where a level has
+c nodes, the children of node v are v, v + c, v + 2c and so on, which lets the build use whole vectors.
 """
 
 import functools
@@ -11,7 +12,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-FANOUT = 32
+FANOUT = 64
 _BATCH = 4096  # draws that descend together
 _LARGE = 1 << 18  # entries from which speed matters more than compile time
 
@@ -34,7 +35,7 @@ def refresh(entries: Array, levels: Levels, axis: int, line: Array, position: Ar
     """Recompute the ancestors of one entry from their children, so that no round-off builds up."""
     fresh = [entries]
     for level in levels:
-        position = position // FANOUT
+        position = position % level.shape[axis]
         value = norms(_children(fresh[-1], axis, line, position), 0)
         fresh.append(lax.dynamic_update_slice(level, value[None, None], _index(axis, line, position)))
     return tuple(fresh[1:])
@@ -54,7 +55,8 @@ def sample(u: Array, entries: Array, levels: Levels, axis: int, lines: Array) ->
             weights = (children / children.max()) ** 2
             # A parallel prefix sum is not monotone, so children of zero weight are ruled out by name.
             reach = jnp.where(weights > 0, _prefix_sums(weights), 0)
-            node = node * FANOUT + jnp.argmax(reach >= (1 - u) * reach.max()).astype(line.dtype)
+            child = jnp.argmax(reach >= (1 - u) * reach.max()).astype(line.dtype)
+            node += child * _family(level.shape[axis])[0]
         root = levels[-1].ravel().at[line].get(mode="fill", fill_value=0)
         return jnp.where((root > 0) & jnp.isfinite(root), node, entries.shape[axis])
 
@@ -74,15 +76,16 @@ def _prefix_sums(weights: Array) -> Array:
     return jnp.matmul(weights, ones.T, precision="highest")
 
 
+def _family(length: int) -> tuple[int, int]:
+    """The number of parents of a level this long, and of children to a parent."""
+    parents = -(-length // FANOUT)
+    return parents, -(-length // parents)
+
+
 def _children(level: Array, axis: int, line: Array, node: Array) -> Array:
-    """A window of the level that covers the node's children, with its neighbours' children zeroed."""
-    length = level.shape[axis]
-    width = min(FANOUT, length)
-    start = jnp.minimum(node * FANOUT, length - width)
-    window = lax.dynamic_slice(level, _index(axis, line, start), _index(axis, 1, width)).ravel()
-    if length % width == 0:
-        return window
-    return lax.dynamic_slice(jnp.pad(window, (0, width)), (node * FANOUT - start,), (width,))
+    parents, width = _family(level.shape[axis])
+    positions = node + parents * jnp.arange(width, dtype=node.dtype)
+    return level.at[_index(axis, line, positions)].get(mode="fill", fill_value=0)
 
 
 def _index(axis: int, line: Any, position: Any) -> tuple[Any, Any]:
@@ -91,16 +94,19 @@ def _index(axis: int, line: Any, position: Any) -> tuple[Any, Any]:
 
 def _parents(level: Array, axis: int) -> Array:
     length = level.shape[axis]
-    width = min(FANOUT, length)
+    parents, width = _family(length)
+
+    def padded(X: Array, to: int) -> Array:
+        return jnp.pad(X, _index(axis, (0, 0), (0, to - X.shape[axis])))
+
     if level.size < _LARGE:
-        padded = jnp.pad(level, _index(axis, (0, 0), (0, -length % width)))
-        return norms(padded.reshape((*level.shape[:axis], -1, width, *level.shape[axis + 1 :])), axis + 1)
-    # Strided slices fuse into one pass with no temporary. A reshape and a sum took ten times as long.
-    whole = length - length % width
-    parts = [_hypot([lax.slice_in_dim(level, child, whole, width, axis) for child in range(width)])]
-    if whole < length:
-        parts.append(_hypot([lax.slice_in_dim(level, i, i + 1, 1, axis) for i in range(whole, length)]))
-    return jnp.concatenate(parts, axis)
+        shape = (*level.shape[:axis], width, parents, *level.shape[axis + 1 :])
+        return norms(padded(level, width * parents).reshape(shape), axis)
+    # Slices fuse into one pass with no temporary, where XLA's own reduction takes ten times as long.
+    slices = [
+        lax.slice_in_dim(level, i, min(i + parents, length), 1, axis) for i in range(0, length, parents)
+    ]
+    return _hypot([padded(X, parents) for X in slices])
 
 
 def _hypot(terms: list[Array]) -> Array:

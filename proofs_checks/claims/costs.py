@@ -111,8 +111,8 @@ def sublinear(_: None, run: Run) -> Checks:
     def query(A: Any, **seed: Any) -> Any:
         return run.backend.module.qisls(A, 1, 3, rows=[5], xi=0.5, eta=0.5, **seed)
 
-    for large in [(2**17, 32), (32, 2**17)]:
-        yield from _growth({}, {"score a row": query}, [(32, 32), large], run)
+    for large in [(2**16, 64), (64, 2**16)]:
+        yield from _growth({}, {"score a row": query}, [(64, 64), large], run)
 
 
 @claim(

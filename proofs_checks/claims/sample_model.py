@@ -11,7 +11,7 @@ from ..ledger import Run, claim
 from ..linalg import gamma, ratio
 from ..strategies import seeds
 
-SHAPE = (1100, 37)  # trees of three levels and of two, each with a ragged last block
+SHAPE = (4100, 67)  # in both backends, trees of three levels and of two, with ragged last blocks
 _DRAWS = 2**19
 
 
@@ -49,7 +49,13 @@ def assumption_1(_: None, run: Run) -> Checks:
     model = run.backend.module.SampleModel(A.copy())
     # Three heavy entries in a corner make a 1% error in one probability show at 8 standard deviations or so.
     i, j = SHAPE[0] - 1, SHAPE[1] - 1
-    for index, value in [((3, 2), 1e12), ((i, j), 700.0), ((i, 1), -500.0), ((40, j), 450.0), ((3, 2), 0.0)]:
+    for index, value in [
+        ((3, 2), 1e12),
+        ((i, j), 1500.0),
+        ((i, 1), -1100.0),
+        ((40, j), 1000.0),
+        ((3, 2), 0.0),
+    ]:
         model, A[index] = _updated(model, index, value), value
     for what, (sample, sizes) in _samplers(model, A, i, j, _DRAWS).items():
         starts = rng.integers(2**62, size=2 * run.effort).tolist()
@@ -64,7 +70,7 @@ class History(NamedTuple):
 
 
 # Few places, at the edges of blocks, so that updates often overwrite each other or share a node.
-_places = st.tuples(st.sampled_from([0, 1, 31, 32, 1023, 1024, 1099]), st.sampled_from([0, 1, 31, 32, 36]))
+_places = st.tuples(st.sampled_from([0, 1, 31, 32, 1023, 1024, 4099]), st.sampled_from([0, 1, 31, 32, 66]))
 _values = st.sampled_from([0.0, 1.0, -2.5, 1e9, 1e-9, 1e200, -1e-200, 1e300])
 _histories = st.builds(
     History, st.sampled_from([0.0, 0.01, 1.0]), seeds, st.lists(st.tuples(_places, _values), max_size=12)
@@ -104,12 +110,12 @@ def updates(case: History, run: Run) -> Checks:
     "lemma-1-updates",
     "The same for a vector, whose zero entries are never drawn.",
     "sampled",
-    given=st.lists(st.tuples(st.sampled_from([0, 1, 31, 32, 63, 69]), _values), max_size=12),
+    given=st.lists(st.tuples(st.sampled_from([0, 1, 31, 32, 63, 70]), _values), max_size=12),
     examples=[[(0, 1e300), (32, 1e-200), (0, 0.0)]],
     group="model",
 )
 def vector_updates(changes: list[tuple[int, float]], run: Run) -> Checks:
-    v = np.zeros(70)
+    v = np.zeros(71)
     v[33] = 1e-200
     model = run.backend.module.SampleModel(v.copy())
     for index, value in changes:
