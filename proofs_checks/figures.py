@@ -68,7 +68,14 @@ def error_against_p(seed: int) -> Figure:
         ),
         (measured.published, BLUE, "k = rank: ‖ÛÛᵀ − UUᵀ‖ falls as 1/√p", 6, 7, "left"),
         (measured.scores, GREY, "k = rank: largest error of a score", 6, -19, "right"),
-        (measured.orthonormalised, GREEN, "k = rank, Û orthonormalised: exact at any p", 1, 11, "left"),
+        (
+            measured.orthonormalised,
+            GREEN,
+            "k = rank, Û orthonormalised: exact, once W has rank k",
+            2,
+            11,
+            "left",
+        ),
     ]:
         low, middle, high = np.maximum(np.nanpercentile(errors, [5, 50, 95], axis=1), _FLOOR)
         axes.fill_between(p, low, high, color=colour, alpha=0.18, linewidth=0)

@@ -8,6 +8,7 @@ from collections.abc import Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
 from typing import NamedTuple
+from unittest import mock
 
 import hypothesis.configuration
 
@@ -50,7 +51,8 @@ def run_tasks(tasks: Sequence[Task], settings: Settings) -> Iterator[Outcome]:
     waiting = sorted(groups.values(), key=lambda group: (load_backend(group[0].backend).compiled, len(group)))
     running: dict[Future[Outcome], tuple[ProcessPoolExecutor, list[Task]]] = {}
 
-    with tempfile.TemporaryDirectory() as scratch:
+    # The workers fill the cores already, and spare BLAS threads would only spin.
+    with tempfile.TemporaryDirectory() as scratch, mock.patch.dict(os.environ, OPENBLAS_NUM_THREADS="1"):
 
         def new_worker() -> ProcessPoolExecutor:
             return ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), _prepare, (scratch,))

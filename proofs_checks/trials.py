@@ -139,6 +139,6 @@ def _trials(case: Case, run: Run, count: int) -> Trials:
     """The last few are kept, so that a user's matrix is sketched once and not for every claim."""
     key = (fingerprint(case), run, count)
     _recent[key] = _recent.pop(key) if key in _recent else Trials(case, run, count)
-    if len(_recent) > 3:
+    if len(_recent) > 6:
         del _recent[next(iter(_recent))]
     return _recent[key]

@@ -1,3 +1,5 @@
+import os
+
 import hypothesis
 import pytest
 
@@ -32,7 +34,10 @@ def pytest_configure(config):
 
 
 def pytest_xdist_auto_num_workers(config):
-    return 0 if _timing(config) else None
+    if _timing(config):
+        return 0
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the workers fill the cores already
+    return None
 
 
 @pytest.hookimpl(tryfirst=True)

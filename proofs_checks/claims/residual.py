@@ -270,4 +270,5 @@ def eq_45(t: Trials) -> Checks:
         (1 + w) * (t.tail + w * t.F**2) + (1 + 1 / w) * (t.beta * t.F) ** 2,
     ]
     terms = [*(square - t.tail for square in squares), 5 * w * t.F**2]
-    yield from chain("‖A − ÛÛᵀA‖_F² − ‖A − A_k‖_F²", terms, s.noise, s.good)
+    noise = s.noise + (2 * b + s.noise) * s.noise / w  # the round-off in b is squared and divided by ω
+    yield from chain("‖A − ÛÛᵀA‖_F² − ‖A − A_k‖_F²", terms, noise, s.good)

@@ -45,7 +45,8 @@ def theorem_5(t: Trials) -> Checks:
 
 @on_trials(
     "theorem-5-corrected",
-    "For k = r, |ℓ_i − ℓ̃_i| < ε with probability 1 − δ. The proof needs η = δ/(2k); no case is known to.",
+    "For k = r, |ℓ_i − ℓ̃_i| < ε with probability 1 − δ. "
+    "The repaired proof takes η = δ/(2k), though no counterexample to the paper's η is known.",
     "statistical",
     given=cases("rank", **HALF_ETA),
 )
