@@ -86,7 +86,7 @@ def _sample(
         columns = jnp.arange(n, dtype=np.int32)
         f = frequencies(u_columns, column_draws, (A.column_norms(columns) / A.norm) ** 2)
     else:
-        columns = _trees.sample(u_columns, A._in_columns[-1], A._columns, 1, jnp.zeros(few_columns, np.int32))
+        columns = _trees.sample(u_columns, A._in_columns[-1], A._columns, 1)
         f = jnp.full(few_columns, 1 / few_columns, A._dtype)
 
     # Step 3.
@@ -96,7 +96,7 @@ def _sample(
     else:
         # P′ is a mixture: pick one of the drawn columns, then a row within it.
         weights = jnp.sqrt(f)[None]
-        picks = _trees.sample(u_mixture, weights, _trees.grow(weights, 1), 1, jnp.zeros(few_rows, np.int32))
+        picks = _trees.sample(u_mixture, weights, _trees.grow(weights, 1), 1)
         rows = _trees.sample(u_rows, A._A, A._in_columns, 0, columns[picks])
         g = jnp.full(few_rows, 1 / few_rows, A._dtype)
     return (columns, f, rows, g), _factorise(A, columns, f, rows, g)

@@ -10,6 +10,7 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
 FANOUT = 64
@@ -41,28 +42,29 @@ def refresh(entries: Array, levels: Levels, axis: int, line: Array, position: Ar
     return tuple(fresh[1:])
 
 
-def sample(u: Array, entries: Array, levels: Levels, axis: int, lines: Array) -> Array:
-    """One position in each of `lines`, by squared entry, from one uniform on [0, 1) a line and level.
+def sample(u: Array, entries: Array, levels: Levels, axis: int, lines: Array | None = None) -> Array:
+    """One position in each of `lines`, by squared entry, from one uniform on [0, 1) a draw and level.
 
-    A line that has no distribution gives its length, which is out of range.
+    Without `lines`, every draw is from the only line. A line of zeros gives an index out of range.
     """
 
-    def descend(draw: tuple[Array, Array]) -> Array:
-        line, uniforms = draw
-        node = jnp.zeros_like(line)
+    def descend(draw: tuple[Array, Array | None]) -> Array:
+        uniforms, node = draw[0], jnp.zeros((), np.int32)
+        line = node if draw[1] is None else draw[1]
         for u, level in zip(uniforms, (*levels[-2::-1], entries), strict=True):
             children = jnp.abs(_children(level, axis, line, node))
             weights = (children / children.max()) ** 2
             # A parallel prefix sum is not monotone, so children of zero weight are ruled out by name.
             reach = jnp.where(weights > 0, _prefix_sums(weights), 0)
-            child = jnp.argmax(reach >= (1 - u) * reach.max()).astype(line.dtype)
+            child = jnp.argmax(reach >= (1 - u) * reach.max()).astype(np.int32)
             node += child * _family(level.shape[axis])[0]
         root = levels[-1].ravel().at[line].get(mode="fill", fill_value=0)
         return jnp.where((root > 0) & jnp.isfinite(root), node, entries.shape[axis])
 
-    draws = (lines.ravel(), u.reshape(lines.size, len(levels)))
-    drawn = jax.vmap(descend)(draws) if lines.size <= _BATCH else lax.map(descend, draws, batch_size=_BATCH)
-    return drawn.reshape(lines.shape)
+    u = u.reshape(-1, len(levels))
+    draws = (u, None if lines is None else lines.ravel())
+    drawn = jax.vmap(descend)(draws) if len(u) <= _BATCH else lax.map(descend, draws, batch_size=_BATCH)
+    return drawn if lines is None else drawn.reshape(lines.shape)
 
 
 def norms(X: Array, axis: int) -> Array:

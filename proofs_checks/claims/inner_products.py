@@ -115,16 +115,12 @@ def estimates_law(xi: float, run: Run) -> Checks:
 )
 def independence(_: None, run: Run) -> Checks:
     A = _two_columns(run)[0]
-    sketch = run.backend.module.qisvd(A, 2, ENDLESS, **run.backend.random(run.seed))
     estimation = {"xi": 1e-5, "eta": 0.025}
 
     def call(**seed: Any) -> tuple[Any, ...]:
-        return (
-            sketch.U(**estimation, **seed),
-            sketch.scores(**estimation, **seed),
-            sketch.U(),
-            sketch.scores(),
-        )
+        first, second = run.backend.split(seed)
+        s = run.backend.module.qisvd(A, 2, ENDLESS, **first)
+        return s.U(**estimation, **second), s.scores(**estimation, **second), s.U(), s.scores()
 
     U_tilde, ell_tilde, U_hat, ell_hat = run.backend.repeat(call, 64 * run.effort, run.rng(A))
     yield equal("ℓ̃", ell_tilde, length(U_tilde) ** 2, gamma(A.shape))

@@ -12,7 +12,7 @@ from ..linalg import gamma, ratio
 from ..strategies import seeds
 
 SHAPE = (4100, 67)  # in both backends, trees of three levels and of two, with ragged last blocks
-_DRAWS = 2**19
+_DRAWS = 2**18
 
 
 def _updated(model: Any, index: Any, value: float) -> Any:
@@ -58,7 +58,7 @@ def assumption_1(_: None, run: Run) -> Checks:
     ]:
         model, A[index] = _updated(model, index, value), value
     for what, (sample, sizes) in _samplers(model, A, i, j, _DRAWS).items():
-        starts = rng.integers(2**62, size=2 * run.effort).tolist()
+        starts = rng.integers(2**62, size=4 * run.effort).tolist()
         drawn = np.concatenate([np.asarray(sample(**run.backend.random(start))) for start in starts])
         yield from laws.indices(what, drawn, sizes**2)
 

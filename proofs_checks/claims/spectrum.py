@@ -1,9 +1,11 @@
 """Lemmas 7 and 8: the singular values of W, and how near Û is to orthonormal. Equations (13) to (28)."""
 
 from fractions import Fraction
+from typing import Any
 
 import numpy as np
 
+from ..backends import AlwaysRefused
 from ..comparisons import Checks, at_most, chain, equal, ordered, require, true, usually
 from ..ledger import Run, claim
 from ..linalg import fro, length, singular_values, spectral
@@ -116,7 +118,8 @@ def eq_19(t: Trials) -> Checks:
     "Algorithm 1 has an output for every k. Above the rank, σ_k(W) = 0 and Σ has no inverse.",
     "counterexample",
     defect="missing hypothesis",
-    examples=[Case(np.ones((2, 2)), 1)],
+    examples=[Case(np.ones((2, 2)), 2)],
+    adapt=lambda case: case._replace(k=1),  # W is the same for every k
     on_matrix=None,
 )
 def algorithm_1(t: Trials) -> Checks:
@@ -133,13 +136,17 @@ def algorithm_1(t: Trials) -> Checks:
 )
 def algorithm_1_corrected(t: Trials) -> Checks:
     yield true("σ_r(W) > 0", t.sketches.sigma[:, -1] > t.gamma)
-    A = t.backend.padded(t.case.A)
-    for name in ("qisvd", "qisls"):
+    A, module, k = t.backend.padded(t.case.A), t.backend.module, t.r + 1
+    calls: dict[str, Any] = {
+        "qisvd": lambda **seed: (module.qisvd(A, k, t.p, **seed).sigma,),
+        "qisls": lambda **seed: (module.qisls(A, k, t.p, **seed),),
+    }
+    for name, call in calls.items():
         try:
-            getattr(t.backend.module, name)(A, t.r + 1, t.p, **t.backend.random(t.run.seed))
-        except ValueError:
+            (result,) = t.backend.repeat(call, 1, t.run.rng(t.case))
+        except (ValueError, AlwaysRefused):
             continue
-        yield true(f"{name} refuses k = {t.r + 1} at rank {t.r}", False)
+        yield true(f"{name} refuses k = {k} at rank {t.r}", t.backend.compiled and np.isnan(result).all())
 
 
 @on_trials(
