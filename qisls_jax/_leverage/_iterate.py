@@ -53,15 +53,15 @@ def iterate(
     cycle: Array,
     *,
     k: int,
-    width: int,
     passes: int,
+    then: int,
 ) -> tuple[Array, tuple[Verdict, Array]]:
-    """Improve the orthonormal X until the bound reaches `aim`, or will not within `passes`."""
-    n, count = A.shape[1], _policy.probe_count(A.dtype)
-    key = _keys.stream(key, _keys.PROBES + cycle)
-    gaussian = jax.random.normal(key, (n, count + width - X.shape[1]), A.dtype)
-    if X.shape[1] < width:  # random directions reach whatever the sample missed
-        X = orthonormal(jnp.hstack([X, gaussian[:, count:]]))
+    """Improve the orthonormal X until the bound reaches `aim`, or will not within `passes`.
+
+    It is returned with `then` columns, for the next cycle.
+    """
+    (n, width), count = X.shape, _policy.probe_count(A.dtype)
+    gaussian = jax.random.normal(_keys.stream(key, _keys.PROBES + cycle), (n, count + then - width), A.dtype)
     scale = lax.rsqrt(A.like(row_squares[:, None]).sum(jnp.sum))
     probe_error = A.row_error + A.column_error + _policy.lapack(n + k * k, A.dtype)
 
@@ -96,7 +96,8 @@ def iterate(
     start = State(jnp.int32(0), jnp.bool_(True), X, probes, inf, inf, row_squares, inf, inf)
     end = lax.while_loop(lambda state: state.going, one_pass, start)
     scores, verdict = conclude(A, end.scores, k, end.angle, end.defect, top=True)
-    return scores, (verdict, end.X)
+    # Random directions reach whatever the sample missed.
+    return scores, (verdict, orthonormal(jnp.hstack([end.X, gaussian[:, count:]])) if then > width else end.X)
 
 
 def _rayleigh_ritz(A: Rows, X: Array, M: Array, Z: Array, k: int) -> Ritz:

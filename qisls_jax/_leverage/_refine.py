@@ -25,6 +25,7 @@ class Split(NamedTuple):
 
     V: Array
     kept: Array  # which columns are F₁'s
+    lengths: Array  # of the columns
     white: Whitening  # of F₁
     slip: Array  # round-off in F₁T
     floor: Array  # σ_min(F₁), at least
@@ -73,7 +74,7 @@ def hat_refined(A: Rows, aim: Array) -> Estimate:
     rank = s.kept.sum()
     angle = ratio(s.tail + threshold * norm(lengths), s.floor * (1 - s.skew))
     if wide:
-        estimate = _unequilibrated(A, B, s, lengths > 0, angle + s.skew)
+        estimate = _unequilibrated(A, B, s, lengths > 0, angle)
     else:
 
         def score(block: Array) -> tuple[Array, Array, Array]:
@@ -134,6 +135,7 @@ def _split(A: Rows, lengths: Array, V: Array, M: Array, kept: Array, rounds: Arr
     return Split(
         V,
         kept,
+        d,
         white,
         slip,
         floor=white.floor * jnp.maximum(1 - slip * stretch, 0),
@@ -145,16 +147,15 @@ def _split(A: Rows, lengths: Array, V: Array, M: Array, kept: Array, rounds: Arr
 
 
 def _unequilibrated(A: Rows, B: Rows, s: Split, nonzero: Array, angle: Array) -> Estimate:
-    """The scores of D V₁, where D restores the lengths of A's rows."""
+    """The scores of D V₁F₁ᵀ, where D restores the lengths of A's rows."""
     assert B.column_shift is not None
     rank, lapack = s.kept.sum(), _policy.lapack(len(nonzero), A.dtype)
     shift = jnp.where(nonzero, B.column_shift, jnp.iinfo(jnp.int16).max)
     D = ldexp(nonzero.astype(A.dtype), shift.min() - shift)
-    U, sigma, _ = jnp.linalg.svd(D[:, None] * jnp.where(s.kept, s.V, 0))
+    weights = jnp.where(s.kept, s.lengths / jnp.where(s.kept, s.lengths, jnp.inf).min(), 0)
+    U, sigma, _ = jnp.linalg.svd(D[:, None] * s.V * weights)
     scores = jnp.where(nonzero, squares(jnp.where(jnp.arange(len(U)) < rank, U, 0)), 0)
-    deficient = conclude(
-        A, A.own(scores), rank, ratio(2 * angle + lapack, sigma[rank - 1] - lapack), 2 * lapack
-    )
-    return choose(
-        rank == nonzero.sum(), conclude(A, A.own(nonzero.astype(A.dtype)), rank, angle, 0), deficient
-    )
+    blur = (s.skew + lapack) * weights.max()
+    deficient = conclude(A, A.own(scores), rank, ratio(2 * angle + blur, sigma[rank - 1] - blur), 2 * lapack)
+    full = conclude(A, A.own(nonzero.astype(A.dtype)), rank, angle, 0)
+    return choose(rank == nonzero.sum(), full, deficient)

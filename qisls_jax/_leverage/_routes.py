@@ -96,7 +96,7 @@ def _by_passes(p: Problem, k: int) -> Estimate:
         if X is None:
             X = p.run(first_basis, row_squares, p.key, k=k, width=width)[1]
         scores, (verdict, X) = p.run(
-            iterate, row_squares, X, aim, p.key, number, k=k, width=width, passes=passes
+            iterate, row_squares, X, aim, p.key, number, k=k, passes=passes, then=schedule[-1][0]
         )
         best = _better(best, Estimate(scores, verdict))
         return (

@@ -21,6 +21,7 @@ class Split(NamedTuple):
 
     V1: Floats
     V2: Floats
+    lengths: Floats  # of F₁'s columns
     white: Whitening  # of F₁
     slip: float  # round-off in F₁T
     floor: float  # σ_min(F₁), at least
@@ -65,7 +66,7 @@ def hat_refined(B: Matrix, wide: bool, aim: float) -> Estimate:
             break
         V = V @ _rotation(M)
     if wide:
-        return _unequilibrated(B, s.V1, lengths > 0, angle + s.skew)
+        return _unequilibrated(B, s, lengths > 0, angle)
     if s.V2.size and not rows_survive(B.row_squares(s.V2), B.row_squares(), B):
         angle = math.inf
     return _score(B, s, angle)
@@ -97,6 +98,7 @@ def _split(A: Matrix, lengths: Floats, V: Floats, M: Floats, kept: NDArray[np.bo
     return Split(
         V[:, kept],
         V[:, rest],
+        d[kept],
         white,
         slip,
         floor=white.floor * max(1 - slip * stretch, 0),
@@ -114,13 +116,14 @@ def _score(A: Matrix, s: Split, angle: float) -> Estimate:
     return conclude(scores, len(T), angle + s.slip, s.white.defect + 2 * s.slip)
 
 
-def _unequilibrated(B: Matrix, V1: Floats, nonzero: NDArray[np.bool_], angle: float) -> Estimate:
-    """The scores of D V₁, where D restores the lengths of the caller's rows."""
-    rank = V1.shape[1]
+def _unequilibrated(B: Matrix, s: Split, nonzero: NDArray[np.bool_], angle: float) -> Estimate:
+    """The scores of D V₁F₁ᵀ, where D restores the lengths of the caller's rows."""
+    rank = len(s.lengths)
     if rank == nonzero.sum():
         return conclude(1.0 * nonzero, rank, angle, 0)
     assert B.column_shift is not None
     D = np.where(nonzero, np.ldexp(1.0, B.column_shift[nonzero].min() - B.column_shift), 0)
-    U, sigma, _ = np.linalg.svd(D[:, None] * V1, full_matrices=False)
-    angle = ratio(2 * angle + lapack(len(D)), sigma[-1] - lapack(len(D)))
-    return conclude(squares(U) * nonzero, rank, angle, 2 * lapack(len(D)))
+    weights = s.lengths / s.lengths.min()
+    U, sigma, _ = np.linalg.svd(D[:, None] * s.V1 * weights, full_matrices=False)
+    blur = (s.skew + lapack(len(D))) * weights.max()
+    return conclude(squares(U) * nonzero, rank, ratio(2 * angle + blur, sigma[-1] - blur), 2 * lapack(len(D)))

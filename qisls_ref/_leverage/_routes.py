@@ -101,7 +101,8 @@ def _iterate_sparse(
     hat = hat_from_sample(_scaling.equilibrated(_without_empty_columns(A)), k + 1, rng, every_row=True)
     if hat is not FAILED:
         return hat
-    X = krylov_basis(A, mass, widened(X, k + 8, rng), k, _MOST_PASSES // 4, goal.aim / 4)
+    # A loose residual would pass a mixture of two close singular vectors, so converge fully.
+    X = krylov_basis(A, mass, widened(X, k + 8, rng), k, _MOST_PASSES // 4, min(goal.aim / 4, 1e-9))
     return better(best, iterate(A, mass, X, k, _MOST_PASSES, goal.aim, rng)[0])
 
 
