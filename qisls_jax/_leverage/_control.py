@@ -16,13 +16,18 @@ def when(needed: Any, step: Callable[[T], T], state: T) -> T:
     """step(state) if needed. Eagerly, a step that is not needed is not even compiled."""
     if not is_traced(needed):
         return step(state) if needed else state
+    # vmap would turn a cond on `needed` into both branches, so it is made the same for the whole batch.
+    return lax.cond(_in_any_member(needed), lambda s: choose(needed, step(s), s), lambda s: s, state)
 
-    # vmap turns a cond into both branches, but skips a loop that no member of the batch enters.
-    # The cond inside stops XLA from hoisting the step out of the loop as an invariant.
-    def body(carry: tuple[jax.Array, T]) -> tuple[jax.Array, T]:
-        return jnp.zeros_like(carry[0]), lax.cond(carry[0], step, lambda same: same, carry[1])
 
-    return lax.while_loop(lambda carry: carry[0], body, (needed, state))[1]
+@jax.custom_batching.custom_vmap
+def _in_any_member(flag: jax.Array) -> jax.Array:
+    return flag
+
+
+@_in_any_member.def_vmap
+def _(size: int, batched: Any, flags: jax.Array) -> tuple[jax.Array, bool]:
+    return _in_any_member(flags.any()), False
 
 
 def choose(condition: Any, yes: T, no: T) -> T:

@@ -20,7 +20,9 @@ class Layout(NamedTuple):
 
 def place(A: Array) -> tuple[Array, Layout]:
     """How A's rows are split, and A with its columns whole."""
-    sharding = jax.typeof(A).sharding if is_traced(A) else A.sharding
+    sharding: Any = jax.typeof(A).sharding if is_traced(A) else A.sharding
+    if is_traced(A) and sharding.mesh.empty:  # split by jit's in_shardings, if at all
+        sharding = NamedSharding(jax.sharding.get_abstract_mesh(), PartitionSpec())
     if not isinstance(sharding, NamedSharding) or sharding.mesh.empty or sharding.mesh.manual_axes:
         return A, Layout()
     mesh, rows = sharding.mesh, (*sharding.spec, None)[0]

@@ -126,7 +126,7 @@ def _split(A: Rows, lengths: Array, V: Array, M: Array, kept: Array, rounds: Arr
     d = jnp.sqrt(jnp.diag(M))
 
     white = whiten(M, A.column_error, kept)
-    slip = 2 * norm(jnp.where(kept, errors / jnp.maximum(d, tiny), 0)) / jnp.sqrt(white.independence)
+    slip = norm(jnp.where(kept, errors / jnp.maximum(d, tiny), 0)) / jnp.sqrt(white.independence)
     blur, rest = norm(jnp.where(kept, 0, errors)), norm(jnp.where(kept, 0, d))
     gershgorin = jnp.where(kept | kept[:, None], 0, jnp.abs(M)).sum(axis=1).max()
     tail = jnp.sqrt(gershgorin + A.column_error * rest**2) + blur
@@ -157,5 +157,6 @@ def _unequilibrated(A: Rows, B: Rows, s: Split, nonzero: Array, angle: Array) ->
     scores = jnp.where(nonzero, squares(jnp.where(jnp.arange(len(U)) < rank, U, 0)), 0)
     blur = (s.skew + lapack) * weights.max()
     deficient = conclude(A, A.own(scores), rank, ratio(2 * angle + blur, sigma[rank - 1] - blur), 2 * lapack)
-    full = conclude(A, A.own(nonzero.astype(A.dtype)), rank, angle, 0)
+    # Independent rows score exactly 1, unless their independence is in doubt.
+    full = conclude(A, A.own(nonzero.astype(A.dtype)), rank, jnp.where(angle <= 0.01, 0, angle), 0)
     return choose(rank == nonzero.sum(), full, deficient)

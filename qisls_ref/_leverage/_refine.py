@@ -89,7 +89,7 @@ def _split(A: Matrix, lengths: Floats, V: Floats, M: Floats, kept: NDArray[np.bo
     d = np.sqrt(np.diag(M))
 
     white = whiten(M[np.ix_(kept, kept)], A)
-    slip = 2 * norm(errors[kept] / np.maximum(d[kept], underflow)) / math.sqrt(white.independence)
+    slip = norm(errors[kept] / np.maximum(d[kept], underflow)) / math.sqrt(white.independence)
     blur = norm(errors[rest])
     gershgorin = np.abs(M[np.ix_(rest, rest)]).sum(axis=1).max(initial=0)
     tail = math.sqrt(gershgorin + A.column_error * norm(d[rest]) ** 2) + blur
@@ -119,8 +119,8 @@ def _score(A: Matrix, s: Split, angle: float) -> Estimate:
 def _unequilibrated(B: Matrix, s: Split, nonzero: NDArray[np.bool_], angle: float) -> Estimate:
     """The scores of D V₁F₁ᵀ, where D restores the lengths of the caller's rows."""
     rank = len(s.lengths)
-    if rank == nonzero.sum():
-        return conclude(1.0 * nonzero, rank, angle, 0)
+    if rank == nonzero.sum():  # independent rows score exactly 1, unless their independence is in doubt
+        return conclude(1.0 * nonzero, rank, angle if angle > 0.01 else 0, 0)
     assert B.column_shift is not None
     D = np.where(nonzero, np.ldexp(1.0, B.column_shift[nonzero].min() - B.column_shift), 0)
     weights = s.lengths / s.lengths.min()
