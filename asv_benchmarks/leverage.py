@@ -15,9 +15,9 @@ from .peers_methods import on_device, peers
 # The peer that wins each case at full size. `python -m asv_benchmarks.peers` races them all.
 RIVALS = {
     "low_rank": "randomized_svd, k + 0",
-    "noisy": "Gram + eigh",
-    "regression": "Gram + Cholesky, numpy",
-    "sparse": "svds, PROPACK",
+    "noisy": "randomized_svd, k + 0",
+    "regression": "Gram + Cholesky, JAX",
+    "sparse": "svds, ARPACK",
 }
 
 

@@ -155,7 +155,7 @@ def extra_memory(call: Callable[[], Any]) -> float:
         return float("nan")
     before = peak()
     call()
-    return peak() - before
+    return max(peak() - before, 0)
 
 
 def growth(entry: Entry, tenth: Case, rounds: int) -> float:
