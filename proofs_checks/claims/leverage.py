@@ -245,6 +245,8 @@ def bound_passes(case: Planted, run: Run) -> Checks:
     **PASSES,
 )
 def low_rank(case: Planted, run: Run) -> Checks:
+    if not _everything(run):  # these would compile the direct routes for the large shape too
+        case = case._replace(top=min(case.top, 10), kappa=min(case.kappa, 3), rare=False, tol=None)
     A, truth = _plant(case, LARGE, run)
     yield from _judge(A, None, case.tol, truth, run, case)
 
@@ -295,6 +297,7 @@ def degenerate(case: tuple[int, float], run: Run) -> Checks:
         single=st.just(False),
         tol=st.sampled_from([None, 1e-2, 1e-4]),
     ),
+    examples=[Planted(kappa=30, gap=0.3, tail=1, rare=True, shape=(270, 260))],
     generated=8,
     backends="numpy",
     **PASSES,

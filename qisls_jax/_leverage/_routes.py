@@ -69,9 +69,12 @@ def _top_scores(p: Problem, k: int) -> Estimate:
 
     def last_resort(rank_above_k: Any, best: Estimate) -> Estimate:
         hat = when(~rank_above_k, lambda _: Estimate(*p.run(hat_refined, p.goal.aim)), best)
-        above = rank_above_k | (hat.verdict.rank > k)
-        best = choose(above, best, choose(hat.verdict.rank == k, _better(best, hat), hat))
-        return when(above, lambda best: _better(best, Estimate(*p.run(top_refined, p.goal.aim, k=k))), best)
+        above, below = rank_above_k | (hat.verdict.rank > k), ~rank_above_k & (hat.verdict.rank < k)
+        best = choose(above, best, choose(below, hat, _better(best, hat)))
+        return when(~below & p.unmet(best), refine, best)
+
+    def refine(best: Estimate) -> Estimate:
+        return _better(best, Estimate(*p.run(top_refined, p.goal.aim, k=k)))
 
     if not _policy.worth_sampling(p.A.shape, k):
         return direct(None)

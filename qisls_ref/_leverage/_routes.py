@@ -51,8 +51,11 @@ def top_scores(A: Matrix, k: int, goal: Goal, rng: np.random.Generator) -> Estim
         return best
     if not rank_above_k:
         hat = hat_values(A, goal, rng)
-        if hat.rank <= k:
-            return better(best, hat) if hat.rank == k else hat
+        if hat.rank < k:
+            return hat
+        best = better(best, hat) if hat.rank == k else best
+        if best.bound <= goal.tol:
+            return best
     return better(best, top_refined(tall, k, wide, goal.aim))
 
 
@@ -97,12 +100,13 @@ def _iterate_sparse(
     if best.bound <= goal.tol or _gram_fits(A, k):
         return best
 
-    # No direct route will follow. Either the rank is below k, or the gap is small.
+    # No direct route will follow. Either the rank is below k, or the search must be wider.
     hat = hat_from_sample(_scaling.equilibrated(_without_empty_columns(A)), k + 1, rng, every_row=True)
     if hat is not FAILED:
         return hat
-    # A loose residual would pass a mixture of two close singular vectors, so converge fully.
-    X = krylov_basis(A, mass, widened(X, k + 8, rng), k, _MOST_PASSES // 4, min(goal.aim / 4, 1e-9))
+    # Start afresh, as the sample may have missed a direction. And converge fully, as a loose residual
+    # would pass a mixture of two close singular vectors.
+    X = krylov_basis(A, mass, widened(X[:, :0], k + 8, rng), k, _MOST_PASSES // 4, min(goal.aim / 4, 1e-9))
     return better(best, iterate(A, mass, X, k, _MOST_PASSES, goal.aim, rng)[0])
 
 

@@ -12,7 +12,7 @@ from qisls_jax._leverage import _routes as jax_routes
 from qisls_ref._leverage import _policy, _probes
 from qisls_ref._leverage import _routes as ref_routes
 
-from .matrices import LARGE, SMALL, assert_certified, planted
+from .matrices import LARGE, SMALL, assert_certified, by_svd, planted
 
 pytestmark = pytest.mark.xdist_group("leverage-passes")  # to share compiled code
 
@@ -77,6 +77,14 @@ def test_a_direction_that_the_start_lacks_is_noticed(backend):
     A[0, 0], A[1, 1], A[2, 2], A[3, 3] = 30, 0.95, 0.1, 0.1
     A[4:, 4] = 316**-0.5
     assert_certified(backend.leverage_scores(A, 2), np.r_[1, 0, 0, 0, np.full(316, 1 / 316)], 2)
+
+
+def test_a_faint_direction_on_one_row_raises_the_rank(leverage_scores):
+    A, _ = planted(LARGE, [3, 1])
+    A[-1] = 0
+    truth = np.r_[by_svd(A, 2)[:-1], 1]
+    A[-1] = 1e-6 * np.random.default_rng(1).standard_normal(LARGE[1])
+    assert_certified(leverage_scores(A), truth, 3)
 
 
 def test_a_sparse_matrix_with_a_small_gap_needs_no_gram_matrix(taken):
