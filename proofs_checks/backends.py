@@ -83,8 +83,18 @@ def load_backend(name: str) -> Backend:
         raise ValueError(f"cannot import the backend {name!r}: {type(error).__name__}: {error}") from error
     if missing := [function for function in REQUIRED if not callable(getattr(module, function, None))]:
         raise ValueError(f"the backend {name!r} lacks {', '.join(missing)}; it must export qisls_ref's names")
-    compiled = any("key" in inspect.signature(getattr(module, f)).parameters for f in REQUIRED[1:])
-    return Backend(name, module, compiled)
+    return Backend(name, module, _takes_a_key(module.qisvd))
+
+
+def _takes_a_key(qisvd: Callable[..., Any]) -> bool:
+    names = inspect.signature(qisvd).parameters
+    if "key" in names or "rng" in names:
+        return "key" in names
+    try:  # a wrapper that hides its signature
+        qisvd(np.ones((1, 1)), 1, 1, rng=0)
+    except Exception as error:  # any other fault is for the claims to report
+        return isinstance(error, TypeError) and "'rng'" in str(error)
+    return False
 
 
 def _vmapped(call: Callable[..., Any], seeds: np.ndarray) -> list[np.ndarray]:

@@ -98,7 +98,7 @@ def summary(findings: Sequence[Finding]) -> str:
         f"{len(findings)} claims: {counts['holds']} hold, {counts['refuted']} refuted, "
         f"{counts['not-applicable']} not applicable. "
         + (f"{failed} NOT as expected. " if failed else "All as expected. ")
-        + f"Chance of a false alarm: at most {false_alarm_rate(findings):.2g}."
+        + f"Chance of a false alarm: about {false_alarm_rate(findings):.1g}."
     )
 
 

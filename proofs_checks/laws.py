@@ -10,12 +10,16 @@ from .linalg import EPS
 _LATTICE = 10**11  # up to this p, a frequency in float64 shows its count to three decimals
 
 
-def multinomial(what: str, f: np.ndarray, P: np.ndarray, p: int, roundoff: float = 64 * EPS) -> Checks:
-    """Each row of f is Multinomial(p, that row of P) / p. `roundoff` is the relative error of f and P."""
+def multinomial(
+    what: str, f: np.ndarray, P: np.ndarray, p: int, roundoff: float = 64 * EPS, spread: bool = True
+) -> Checks:
+    """Each row of f is Multinomial(p, that row of P) / p. `roundoff` is the relative error of f and P.
+
+    The tests of `spread` need hundreds of rows, for their χ² limit.
+    """
     P = np.broadcast_to(P, f.shape)
-    trials, cells = f.shape
     yield true(f"{what}: nothing of weight 0 is drawn", f[P == 0] == 0)
-    yield equal(f"{what}: the frequencies' sum", f.sum(1), 1, roundoff * np.sqrt(cells))
+    yield equal(f"{what}: the frequencies' sum", f.sum(1), 1, roundoff * np.sqrt(f.shape[1]))
     if p <= _LATTICE:
         yield equal(f"{what}: p × frequency is whole", f * p, np.rint(f * p), roundoff * p)
 
@@ -26,7 +30,7 @@ def multinomial(what: str, f: np.ndarray, P: np.ndarray, p: int, roundoff: float
     excess = np.sign(excess) * np.maximum(np.abs(excess) - roundoff * expected, 0)
     yield plausible(f"{what}: the totals", statistics.total_fit(excess * float(p), expected * float(p)))
 
-    if trials > 1:
+    if spread:
         mean = float(p) * P
         yield from _spread(f"{what}: the spread", f, P, float(p), mean >= 1)
         if mean.max() > 1e9:
@@ -71,7 +75,7 @@ def indices(what: str, drawn: np.ndarray, weights: np.ndarray) -> Checks:
     yield true(f"{what}: every index is in range", (drawn >= 0) & (drawn < len(P)))
     counts = np.bincount(drawn, minlength=len(P))
     yield plausible(f"{what}: each count", statistics.binomial_fit(counts, len(drawn), P))
-    yield from multinomial(what, counts[None] / len(drawn), P, len(drawn))
+    yield from multinomial(what, counts[None] / len(drawn), P, len(drawn), spread=False)
     # Independence: cut the indices into quarters of the weight, and compare neighbours, then whole runs.
     quarter = np.minimum(4 * (P.cumsum() - P / 2), 3).astype(int)
     Q, drawn = np.bincount(quarter, P, 4), quarter[drawn]

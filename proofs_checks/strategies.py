@@ -44,7 +44,7 @@ def grid(low: float, high: float, steps: int = 100) -> st.SearchStrategy[float]:
 
 seeds = st.integers(0, 2**16)
 epsilons = grid(0.99, 0.1, 89)
-deltas = grid(0.1, 0.01, 9) | grid(0.1, 0.9, 8)
+deltas = grid(0.1, 0.01, 9) | grid(0.1, 0.5, 4)  # a larger δ takes hundreds of trials to refute
 scales = st.sampled_from([1.0, 1.0, 1.0, 3.0, 1e-3, 1e5, 1e-200, 1e200])
 
 

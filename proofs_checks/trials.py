@@ -1,21 +1,30 @@
 """Independent runs of Algorithms 1 and 2 on one case, and the decorator for claims about them."""
 
 import functools
+import math
 from collections.abc import Callable, Iterable, Iterator
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+import qisls_ref
+
 from .backends import SIDE, AlwaysRefused
 from .comparisons import Comparison, NotApplicable, require
 from .ledger import Evidence, Run, claim, fingerprint
 from .quantities import Instance, Sketches
+from .statistics import LEVEL
 from .strategies import Case
 
 FEW, MANY = 4, 16  # trials for a step that must hold in each, and for a claim about their distribution
 MODERATE_P = 10**9  # large enough for Gaussian limits, small enough for errors above round-off
 _QUERIED = 4  # rows of a large matrix whose products are estimated
+
+
+def trials_for(delta: float) -> int:
+    """Enough trials, within reason, to refute a bound that fails in all of them on any of a hundred rows."""
+    return min(MANY * math.ceil(math.log(LEVEL / 100, delta) / MANY), 20 * MANY)
 
 
 class Trials(Instance):
@@ -24,10 +33,11 @@ class Trials(Instance):
     def __init__(self, case: Case, run: Run, count: int) -> None:
         super().__init__(case)
         self.run, self.count, self.backend = run, count, run.backend
-        given = {} if case.kappa is None else {"kappa": case.kappa}
-        parameters = self.backend.oracle("paper_parameters")(
-            case.A, case.k, case.epsilon, case.delta, **given
-        )
+        arguments = (case.A, case.k, case.epsilon, case.delta)
+        if case.kappa is None:
+            parameters = self.backend.oracle("paper_parameters")(*arguments)
+        else:  # another implementation need not take `kappa`
+            parameters = qisls_ref.paper_parameters(*arguments, kappa=case.kappa)
         self.p = case.p or parameters.p
         self.paper_xi = parameters.xi
         by_score = np.argsort(self.ell)
@@ -119,8 +129,10 @@ def on_trials(
 
     def register(check: TrialsCheck) -> TrialsCheck:
         def run_check(case: Case, run: Run) -> Iterator[Comparison]:
-            count = trials or (FEW if evidence == "sampled" else MANY)
-            t = _trials(adapt(case), run, count if max(case.A.shape) <= SIDE else MANY)
+            count = trials_for(case.delta)
+            if max(case.A.shape) <= SIDE:  # a larger matrix is sketched once for all the claims
+                count = FEW if evidence == "sampled" else max(count, trials or 0)
+            t = _trials(adapt(case), run, count)
             return (comparison._replace(p=t.p) for comparison in check(t))
 
         def on_matrix(case: Case) -> list[Case]:

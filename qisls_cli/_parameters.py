@@ -23,7 +23,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from qisls_ref import paper_parameters
-    from qisls_ref._inputs import as_dense
     from qisls_ref._parameters import gap_condition
 
     data = read_matrix(args, args.file)
@@ -31,7 +30,7 @@ def run(args: argparse.Namespace) -> int:
     (m, n), k, epsilon, delta = data.matrix.shape, args.k, args.epsilon, args.delta
     require_memory(4 * 8 * m * n, f"the dense SVD of a {m:,} x {n:,} matrix")
     with progress("computing singular values"):
-        A = as_dense(data.matrix)
+        A = data.matrix
         printed = paper_parameters(A, k, epsilon, delta)
         kappa = gap_condition(A, k, printed.kappa) if k < printed.rank else None
         columns = {"as printed": printed}

@@ -16,7 +16,7 @@ from qisls_cli._output import atomic_output, note
 from qisls_cli._read import add_reading_arguments, as_arguments, read_matrix
 
 HELP = "check the paper's claims, on generated matrices or on yours"
-_BYTES_AN_ENTRY = 8 * 16 * 40  # float64, for each trial, for each array of A's size that the workers hold
+_BYTES_AN_ENTRY = 8 * 40  # in one trial: float64, for each array of A's size that the workers hold
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -105,6 +105,7 @@ def run(args: argparse.Namespace) -> int:
 
 def _matrix_case(args: argparse.Namespace) -> Any:
     from proofs_checks.strategies import Case
+    from proofs_checks.trials import trials_for
     from qisls_ref import _inputs
 
     if args.matrix is None:
@@ -116,12 +117,14 @@ def _matrix_case(args: argparse.Namespace) -> Any:
     data = read_matrix(args, args.matrix)
     note(data.summary)
     m, n = data.matrix.shape
-    require_memory(_BYTES_AN_ENTRY * m * n, f"checking the claims on a {m:,} x {n:,} matrix")
+    epsilon, delta = (getattr(args, name) or Case._field_defaults[name] for name in ("epsilon", "delta"))
+    require_memory(
+        _BYTES_AN_ENTRY * trials_for(delta) * m * n, f"checking the claims on a {m:,} x {n:,} matrix"
+    )
     A = _inputs.as_dense(data.matrix).copy()
     if not A.any():
         _inputs.refuse_zero()
-    precision = {name: value for name in ("epsilon", "delta") if (value := getattr(args, name))}
-    return Case(A, _inputs.as_rank(args.k, A.shape), **precision)
+    return Case(A, _inputs.as_rank(args.k, A.shape), epsilon, delta)
 
 
 def _rerun_options(args: argparse.Namespace) -> Sequence[str]:

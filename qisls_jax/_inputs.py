@@ -55,8 +55,8 @@ def to_device(A: Any, *, vector_ok: bool = False) -> jax.Array:
 def _working_dtype(A: Any) -> np.dtype[Any]:
     if jnp.issubdtype(A.dtype, jnp.floating):
         return np.dtype(np.float32 if A.dtype.itemsize <= 4 else np.float64)
-    # Inside the caller's trace, integers follow the caller's default float.
-    return jax.dtypes.canonicalize_dtype(np.float64) if is_traced(A) else np.dtype(np.float64)
+    # Inside the caller's transform, integers follow the caller's default float.
+    return jax.dtypes.canonicalize_dtype(np.float64) if _inside_transform() else np.dtype(np.float64)
 
 
 def check_key(key: Any) -> None:

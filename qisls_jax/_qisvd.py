@@ -114,7 +114,7 @@ def _factorise(A: SampleModel, columns: Array, f: Array, rows: Array, g: Array) 
     W = unit * jnp.sqrt(f)[None] * jnp.sqrt(weights)[:, None]
     sound = jnp.isfinite(W).all() & jnp.isfinite(A.norm)
     _, sigma, Vt = jnp.linalg.svd(jnp.where(sound, W, 0), full_matrices=False)  # step 5
-    rank = jnp.sum(sigma > checks.noise_level(W.shape, W.dtype))
+    rank = jnp.sum(sigma > checks.noise_level(W.shape, W.dtype, checks.entry_error(W)))
     return _Factors(W * A.norm, Vt.T, sigma * A.norm, rank)
 
 

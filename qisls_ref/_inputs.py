@@ -16,7 +16,7 @@ Seed = int | np.random.Generator
 Draws = int | tuple[int, int]
 
 _SCAN_ENTRIES = 1 << 20
-_MOST_SAMPLED = 1 << 29  # entries of W: 4 GiB, before the copies that its SVD makes
+_MOST_SAMPLED = 1 << 28  # entries of W: 2 GiB, and about five times that while it is formed and factorised
 
 
 def as_matrix(A: Any, *, vector_ok: bool = False) -> Any:
@@ -40,7 +40,8 @@ def _as_ndarray(A: Any) -> NDArray[Any]:
     except ValueError as error:
         raise ValueError("the rows of A differ in length; give a rectangular array") from error
     if array.ndim == 0 and not isinstance(A, numbers.Number | np.ndarray):
-        raise TypeError(f"A must be an array of real numbers, not a {type(A).__name__}")
+        kind = f"{type(A).__module__.split('.')[0]}.{type(A).__name__}".removeprefix("builtins.")
+        raise TypeError(f"A must be an array of real numbers, not a {kind}")
     if array.dtype == object:  # a DataFrame of mixed columns, or integers beyond int64
         for position, entry in np.ndenumerate(array):
             if not isinstance(entry, numbers.Real | np.bool_ | Decimal):
@@ -226,17 +227,25 @@ def refuse_overflow() -> NoReturn:
     raise ValueError("the Frobenius norm of A overflows; scale A down, which changes no score")
 
 
-def rank_level(shape: tuple[int, ...]) -> float:
-    """The usual max(m, n)·eps for the numerical rank in float64, plus the rounding of A's own entries."""
-    return (4 + max(shape)) * float(np.finfo(np.float64).eps)
+def entry_error(A: Any) -> float:
+    """The relative rounding in A's entries as they were given: that of float32 for it and narrower floats."""
+    dtype = getattr(A, "dtype", None)
+    narrow = isinstance(dtype, np.dtype) and dtype.kind == "f" and dtype.itemsize <= 4
+    return float(np.finfo(np.float32 if narrow else np.float64).eps)
 
 
-def noise_level(shape: tuple[int, ...], dtype: Any) -> float:
+def rank_level(sigma: Floats, shape: tuple[int, ...], entry_error: float) -> float:
+    """Singular values up to this count as 0: the usual max(m, n)·eps·‖A‖, or the rounding of A's entries."""
+    usual = (4 + max(shape)) * float(np.finfo(np.float64).eps) * float(sigma.max(initial=0))
+    return max(usual, entry_error * float(np.linalg.norm(sigma)))
+
+
+def noise_level(shape: tuple[int, ...], dtype: Any, entry_error: float) -> float:
     """A singular value of W below this multiple of ‖W‖_F is round-off, and is not divided by.
 
     Rounding the entries of A, S and W moves it by under 4 eps; the SVD's own error grows like a square root.
     """
-    return (4 + math.sqrt(max(shape))) * float(np.finfo(dtype).eps)
+    return 4 * entry_error + math.sqrt(max(shape)) * float(np.finfo(dtype).eps)
 
 
 def refuse_rank(k: int, rank: int) -> NoReturn:

@@ -59,7 +59,7 @@ class SampleModel:
         self._in_columns = _trees.grow(self._entries, axis=0)
         self._rows = _trees.grow(self._in_rows.levels[-1], axis=0)
         self._columns = _trees.grow(self._in_columns.levels[-1], axis=1)
-        self._updates = 0
+        self._updates, self._entry_error = 0, _inputs.entry_error(A)
         if not math.isfinite(self.norm):
             _inputs.refuse_nonfinite(A)
             _inputs.refuse_overflow()
@@ -116,6 +116,8 @@ class SampleModel:
     def inner_product(self, y: Any, *, xi: float, eta: float = DEFAULT_ETA, rng: Seed) -> float:
         """Lemma 5, for the model of a vector x: ⟨x, y⟩ to within xi·‖x‖‖y‖ with probability 1 − eta."""
         y, rng = _inputs.as_matrix(y, vector_ok=True), as_generator(rng)
+        if scipy.sparse.issparse(y):
+            raise TypeError("y must be dense; pass y.toarray()")
         _inputs.check_vector_pair(self.shape, y.shape)
         groups, size = estimator_plan(xi, eta)
         if self.norm == 0:
@@ -152,7 +154,14 @@ def as_model(A: Any) -> SampleAccess:
 
 
 def _is_model(A: Any) -> bool:
-    return isinstance(A, SampleModel | SampleAccess)  # the class first: a protocol check is slow
+    if isinstance(A, SampleModel) or not hasattr(A, "sample_columns"):
+        return isinstance(A, SampleModel)
+    if hasattr(A, "tree_flatten"):
+        raise TypeError("A is a model of qisls_jax; pass it to qisls_jax, or pass the matrix itself")
+    members = ("shape", "norm", "entries", "column_norms", "sample_in_columns")
+    if missing := [name for name in members if not hasattr(A, name)]:
+        raise TypeError(f"A lacks {', '.join(missing)}, which SampleAccess needs")
+    return True
 
 
 def _storage(A: Any) -> Any:

@@ -33,13 +33,14 @@ def paper_parameters(
 
     `kappa` replaces ‖A‖ / (smallest nonzero singular value), as the theorems for k < rank require.
     """
+    entry_error = _inputs.entry_error(A)
     A = _inputs.as_dense(A)
     k = _inputs.as_rank(k, A.shape)
     epsilon, delta = _inputs.as_fraction("epsilon", epsilon), _inputs.as_fraction("delta", delta)
     if not A.any():
         _inputs.refuse_zero()
     sigma = _relative_spectrum(A)
-    rank = int(np.sum(sigma > _inputs.rank_level(A.shape)))
+    rank = int(np.sum(sigma > _inputs.rank_level(sigma, A.shape, entry_error)))
     kappa = float(1 / sigma[rank - 1]) if kappa is None else _inputs.as_positive("kappa", kappa)
     if kappa < 1:
         raise ValueError(f"kappa is a condition number, so it must be at least 1, not {kappa}")
@@ -60,10 +61,11 @@ def paper_parameters(
     )
 
 
-def gap_condition(A: _inputs.Floats, k: int, kappa: float) -> float | None:
+def gap_condition(A: Any, k: int, kappa: float) -> float | None:
     """‖A‖ / √min(σ_k² − σ_{k+1}², s²), which stands in for κ = ‖A‖ / s when k < rank. None at a tie."""
-    upper, lower = _relative_spectrum(A)[k - 1 : k + 1]
-    if upper - lower <= _inputs.rank_level(A.shape):
+    sigma = _relative_spectrum(_inputs.as_dense(A))
+    upper, lower = sigma[k - 1 : k + 1]
+    if upper - lower <= _inputs.rank_level(sigma, A.shape, _inputs.entry_error(A)):
         return None
     return max(kappa, 1 / math.sqrt((upper - lower) * (upper + lower)))
 

@@ -37,7 +37,8 @@ def sketch_from_draws(
     S = rows_of_S(A, rows, columns, f)  # step 2, on the rows that W needs
     W = S * np.sqrt(g / _row_probabilities(A, rows, columns, f))[:, None]  # step 4
     _, sigma, Vt = np.linalg.svd(W, full_matrices=False)  # step 5
-    rank = int(np.sum(sigma > _inputs.noise_level(W.shape, W.dtype) * A.norm))
+    entry_error = getattr(A, "_entry_error", _inputs.entry_error(W))
+    rank = int(np.sum(sigma > _inputs.noise_level(W.shape, W.dtype, entry_error) * A.norm))
     if rank < k:
         _inputs.refuse_rank(k, rank)
     return Sketch(A, columns, f, rows, g, W, Vt[:k].T, sigma[:k], updates_of(A))  # step 6

@@ -66,6 +66,7 @@ def test_thin_shapes(backend, shape):
         ({"A": "A.npy"}, TypeError, "not a str"),
         ({"A": [["1", "2"]]}, TypeError, "real numbers"),
         ({"A": np.ones((3, 2))}, ValueError, "rank of the sample W, which is 1"),
+        ({"A": np.float32(np.outer([0.1, 0.7, 1.3], [0.3, 1.1]))}, ValueError, "W, which is 1"),
         ({"p": 1}, ValueError, "rank of the sample W, which is 1"),
         ({"k": 0}, ValueError, "between 1 and"),
         ({"k": 3}, ValueError, "between 1 and"),

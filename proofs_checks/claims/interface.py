@@ -95,6 +95,7 @@ def forms(form: str, run: Run) -> Checks:
     "exact_scores gives the squared row norms of U_A, or of its first k columns.",
     "sampled",
     given=cases("gap"),
+    examples=[Case(np.array([[1, 1], [1, 1 + 1e-8], [1, 1 - 3e-8]]), 2)],
     backends="numpy",
 )
 def definition_1(case: Case, run: Run) -> Checks:

@@ -56,6 +56,17 @@ def theorem_5_corrected(t: Trials) -> Checks:
 
 
 @on_trials(
+    "theorem-5-paper-eta",
+    "For k = r it is also so with the paper's own η, as far as trials can tell.",
+    "statistical",
+    given=cases("rank", **PAPER_ETA),
+)
+def theorem_5_paper_eta(t: Trials) -> Checks:
+    t.require_full_k()
+    yield from theorem_5(t)
+
+
+@on_trials(
     "theorem-5-gap",
     "For k ≤ r, with κ raised as in theorem-4-gap, the same holds for the rank-k scores.",
     "statistical",

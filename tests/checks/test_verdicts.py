@@ -55,6 +55,7 @@ def test_a_crash_is_never_as_expected(expected, verdict):
         lambda n: [c.at_most("no trial selected", [1], [2], 0, where=[False])],
         lambda n: [c.equal("all round-off", 1, 1, 0.5)],
         lambda n: [c.mean_square("below round-off", np.ones(9), 1e-40, 1e-16)],
+        lambda n: [c.usually("too few trials", np.full(16, 2.0), 1, 0, 0.2)],
         lambda n: [proved("vacuous", [x > 0, x < 0], x == 1)],
     ],
 )

@@ -119,3 +119,9 @@ def test_digits_at_its_rank_and_above(folder):
     for k, verdict in [(61, "holds"), (62, "not-applicable")]:
         status, claims, _ = verify(folder, *only, f"-k{k}")
         assert (status, [claim["verdict"] for claim in claims.values()]) == (0, [verdict] * 2)
+
+
+def test_a_large_delta_still_refutes_on_a_counterexample(folder):
+    np.save("A.npy", np.diag([2.0, 1]))
+    _, claims, _ = verify(folder, "--matrix=A.npy", "-k1", "--delta=0.8", "--backend=ref", "--only=theorem-4")
+    assert claims["theorem-4"]["verdict"] == "refuted"

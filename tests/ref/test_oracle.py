@@ -26,6 +26,15 @@ def test_hat_values_ignore_units_and_redundant_columns(unit):
     np.testing.assert_allclose(exact_scores(A), [1, 0.5, 0.5, 0], rtol=1e-14)
 
 
+def test_the_rounding_of_float32_entries_is_not_rank():
+    A = np.float32(np.outer([0.1, 0.7, 1.3], [0.3, 1.1]))
+    assert exact_scores(A).sum() == pytest.approx(1)
+    assert (paper_parameters(A, 1, 0.5, 0.1).rank, paper_parameters(np.float64(A), 1, 0.5, 0.1).rank) == (
+        1,
+        2,
+    )
+
+
 def test_the_zero_matrix():
     assert exact_scores(np.zeros((2, 3))).tolist() == [0, 0]
 

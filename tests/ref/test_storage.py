@@ -1,6 +1,7 @@
 """Dense, sparse and memory-mapped matrices give one model, before and after updates."""
 
 import tracemalloc
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -97,6 +98,11 @@ def test_a_memory_map_is_neither_loaded_nor_written(tmp_path):
     np.testing.assert_allclose(qisls(model, 1, 20, rows=range(5), rng=0), expected, rtol=gamma(A.shape))
     model.update((0, 0), 7.0)
     assert (model.entries(0, 0), mapped[0, 0]) == (7, A[0, 0])
+
+
+def test_an_incomplete_access_object_is_told_what_it_lacks():
+    with pytest.raises(TypeError, match="lacks norm, sample_in_columns"):
+        qisvd(SimpleNamespace(shape=(2, 2), entries=0, column_norms=0, sample_columns=0), 1, 1, rng=0)
 
 
 def test_a_sketch_notices_that_its_model_changed():

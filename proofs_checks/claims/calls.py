@@ -1,0 +1,114 @@
+"""Every way of calling Algorithm 2, crossed, against one identity that a wrong score cannot meet."""
+
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy.sparse
+from hypothesis import strategies as st
+from scipy.linalg import hadamard
+
+from .. import laws
+from ..backends import SIDE, AlwaysRefused
+from ..comparisons import Checks, NotApplicable, equal, require, true
+from ..ledger import Run, claim
+from ..linalg import gamma
+from ..trials import MANY
+
+XI, ETA = 1e-9, 0.025
+
+
+class Call(NamedTuple):
+    k: int
+    p: int | tuple[int, int]
+    shape: tuple[int, int]
+    form: str
+    rows: bool
+    xi: bool
+    generator: bool  # in place of an int seed
+    through_sketch: bool
+
+
+_calls = st.builds(
+    Call,
+    st.sampled_from([2, 3, 8]),
+    st.sampled_from([5, 20, 60, 100, 1000, 10**5, 10**9, (40, 500)]),
+    st.sampled_from([(SIDE, SIDE), (9, 150), (1200, 9)]),
+    st.sampled_from(["array", "model", "sparse", "sparse model"]),
+    *[st.booleans()] * 4,
+)
+
+
+def _for_jax(case: Call) -> Call:
+    """The nearest call that is compiled already."""
+    require(case.shape == (SIDE, SIDE) and not case.generator, "JAX is tried on one shape")
+    p = SIDE + 1 if case.p == 5 else case.p
+    form = "model" if "model" in case.form else "array"
+    return case._replace(k=2, p=p, form=form)
+
+
+@claim(
+    "algorithm-2-calls",
+    "If the rows of A point in k directions and its columns differ only in sign and length, p·P′_i/ℓ̂_i is "
+    "the whole number of draws in row i's direction. It is so for every form of every argument.",
+    "statistical",
+    given=_calls,
+    generated=120,
+    group="sketches",
+)
+def calls(case: Call, run: Run) -> Checks:
+    case = _for_jax(case) if run.backend.compiled else case
+    (m, n), k, rng = case.shape, case.k, run.rng(case)
+    column_draws, p = case.p if isinstance(case.p, tuple) else (case.p, case.p)
+    signs = hadamard(8)[:k, :k]
+    heights, widths, direction = rng.uniform(1, 1.3, m), rng.uniform(1, 1.3, n), np.arange(m) % k
+    A = heights[:, None] * signs[np.ix_(direction, np.arange(n) % k)] * widths
+    P_prime, P = heights**2 / np.sum(heights**2), widths**2 / np.sum(widths**2)
+    shares = np.bincount(direction, P_prime)
+    rows = np.array([-1, 2, 0, 2, -m + 1]) if case.rows else np.arange(m if m < 100 or not case.xi else k)
+
+    # A drawn direction has a frequency of at least 1/p, or a tenth of its share if it expects 60 draws.
+    floors = [
+        share / 10 if draws * share >= 60 else 1 / draws
+        for draws, share in [(p, shares.min()), (column_draws, np.bincount(np.arange(n) % k, P).min())]
+    ]
+    condition = math.sqrt(k / math.prod(floors)) / np.linalg.svdvals(signs)[-1]  # of F / σ_k(W)
+    noise = condition * (gamma(A.shape) + 2 * math.sqrt(k) * XI * case.xi)
+
+    scores = _scores(case, A, rows if len(rows) < m else None, run)
+    counts = p * P_prime[rows] / scores
+    whole = np.rint(counts)
+    yield equal("p·P′_i/ℓ̂_i over the nearest whole number", counts / whole, 1, noise)._replace(p=p)
+    if case.xi:  # the estimates' own error must show, far above round-off
+        yield true("the products are estimated", np.abs(counts / whole - 1).max() > XI / 1000)
+    if not case.rows and p * shares.min() >= 60:  # so that no trial is refused, which would bias the rest
+        yield from laws.multinomial("the directions", counts[:, :k] / p, shares, p, noise, spread=False)
+
+
+def _scores(case: Call, A: np.ndarray, rows: np.ndarray | None, run: Run) -> np.ndarray:
+    backend, module = run.backend, run.backend.module
+    forms: dict[str, Callable[..., Any]] = {
+        "array": np.copy,
+        "model": module.SampleModel,
+        "sparse": scipy.sparse.csr_array,
+        "sparse model": lambda A: module.SampleModel(scipy.sparse.csr_array(A)),
+    }
+    given = forms[case.form](A)
+    estimation = {"xi": XI, "eta": ETA} if case.xi else {}
+
+    def call(**seed: Any) -> tuple[Any]:
+        seeds = backend.split(seed) if case.through_sketch else [seed]
+        if case.generator:
+            seeds = [{"rng": np.random.default_rng(each["rng"])} for each in seeds]
+        if case.through_sketch:
+            return (module.qisvd(given, case.k, case.p, **seeds[0]).scores(rows, **estimation, **seeds[1]),)
+        return (module.qisls(given, case.k, case.p, rows=rows, **estimation, **seeds[0]),)
+
+    try:
+        (scores,) = backend.repeat(call, MANY, run.rng(case, "trials"))
+    except AlwaysRefused as refusal:
+        if isinstance(case.p, tuple) or case.p > 20:
+            raise
+        raise NotApplicable("p is too small to find every direction") from refusal
+    return scores[~np.isnan(scores).all(axis=1)]
