@@ -1,5 +1,6 @@
 """The public call."""
 
+import contextlib
 from typing import Any
 
 import jax
@@ -14,7 +15,8 @@ from ._launch import place
 from ._routes import Problem, solve
 from ._scaling import first_nonfinite
 
-jax.tree_util.register_dataclass(Leverage)
+with contextlib.suppress(ValueError):  # a copy of this package, judged beside it, may have done so already
+    jax.tree_util.register_dataclass(Leverage)
 
 _solve_whole = jax.jit(solve, static_argnames=("k", "layout"))
 
