@@ -83,18 +83,14 @@ def load_backend(name: str) -> Backend:
         raise ValueError(f"cannot import the backend {name!r}: {type(error).__name__}: {error}") from error
     if missing := [function for function in REQUIRED if not callable(getattr(module, function, None))]:
         raise ValueError(f"the backend {name!r} lacks {', '.join(missing)}; it must export qisls_ref's names")
-    return Backend(name, module, _takes_a_key(module.qisvd))
+    return Backend(name, module, _takes_a_key(module))
 
 
-def _takes_a_key(qisvd: Callable[..., Any]) -> bool:
-    names = inspect.signature(qisvd).parameters
-    if "key" in names or "rng" in names:
-        return "key" in names
-    try:  # a wrapper that hides its signature
-        qisvd(np.ones((1, 1)), 1, 1, rng=0)
-    except Exception as error:  # any other fault is for the claims to report
-        return isinstance(error, TypeError) and "'rng'" in str(error)
-    return False
+def _takes_a_key(module: ModuleType) -> bool:
+    """A wrapper may hide its signature, so the model's methods are asked too."""
+    functions = [getattr(module, name) for name in REQUIRED[1:]]
+    functions.append(getattr(module.SampleModel, "sample_rows", module.qisvd))
+    return any("key" in inspect.signature(function).parameters for function in functions)
 
 
 def _vmapped(call: Callable[..., Any], seeds: np.ndarray) -> list[np.ndarray]:

@@ -113,7 +113,7 @@ MUTANTS = [
         "qisls_ref/_counts.py",
         ("Expected counts, rounded, with no randomness", "lemma-4-moment algorithm-1-columns",
          "    if p > _EXACT_DRAWS:", "    return np.rint(P * float(p)) / float(p)\n    if p > _EXACT_DRAWS:"),
-        ("numpy's sampler trusted up to 2^63", "algorithm-1-rows", "= 2**50", "= 2**63 - 1"),
+        ("numpy's sampler trusted up to 2^63", "algorithm-2-column-draws", "= 2**50", "= 2**63 - 1"),
         ("1% too much noise at large p", "algorithm-1-columns",
          "np.sqrt(rest / p)", "1.01 * np.sqrt(rest / p)"),
         ("Rare indices never drawn at large p", "algorithm-1-columns", "rng.poisson(", "0 * rng.poisson("),
@@ -148,8 +148,27 @@ MUTANTS = [
          "self._columns.norms(_ONLY_LINE)", "_trees.norms(self.row_norms(np.arange(self.shape[0])))"),
     ),
     *_in(
+        "qisls_ref/_leverage/_basis.py",
+        ("error_bound is 1,000 times too small", "leverage-bound-passes",
+         "bound = angle + reading", "bound = (angle + reading) / 1000"),
+    ),
+    *_in(
+        "qisls_ref/_leverage/_gram.py",
+        ("A Gram matrix is trusted at any condition number", "leverage-hat-values",
+         "rank, 0, defect)", "rank, 0, 0)"),
+    ),
+    *_in(
+        "qisls_ref/_leverage/_iterate.py",
+        ("The iteration takes σ_{k+1} for 0", "leverage-bound-passes",
+         "beta = min(beta, high)", "beta = 0.0"),
+    ),
+    *_in(
+        "qisls_ref/_leverage/_routes.py",
+        ("A rank below k goes unnoticed", "leverage-degenerate", "if hat.rank < k:", "if False:"),
+    ),
+    *_in(
         "qisls_jax/_counts.py",
-        ("JAX: no continuity correction in the binomial", "algorithm-2-row-draws",
+        ("JAX: no continuity correction in the binomial", "algorithm-2-estimates",
          "jnp.floor(n * q - whole + deviation)", "jnp.floor(n * q - whole + deviation - 0.5)"),
         ("JAX: normal variates 1% too wide", "algorithm-1-columns",
          "math.sqrt(2) * lax", "1.01 * math.sqrt(2) * lax"),

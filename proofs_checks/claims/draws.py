@@ -76,7 +76,7 @@ def columns_law(p: int, run: Run) -> Checks:
     "algorithm-1-rows",
     "Given the columns, the row draws are Multinomial(p, P′) in the same sense.",
     "statistical",
-    examples=[*STAGES, 2**62],  # where numpy's sampler answers, wrongly
+    examples=STAGES,
     group="long",
 )
 def rows_law(p: int, run: Run) -> Checks:
@@ -162,13 +162,15 @@ def revealed_rows(p: int, run: Run) -> Checks:
     "algorithm-2-column-draws",
     "With k = 1, two columns and endless row draws, qisls reveals its column frequencies. They are binomial.",
     "statistical",
-    examples=[1000, 10**9, 10**20],
+    # At the last p numpy's sampler still answers, with 18% too much variance, which many trials show.
+    examples=[(1000, 400), (10**9, 400), (10**20, 400), (2**63 - 1, 4800)],
     group="sketches",
 )
-def revealed_columns(p: int, run: Run) -> Checks:
+def revealed_columns(case: tuple[int, int], run: Run) -> Checks:
+    p, trials = case
     # S Sᵀ ∝ f·aaᵀ + (1 − f)·bbᵀ for unit a and b at 0° and 45°. Its top eigenvector has tan 2φ = (1 − f)/f.
-    A = np.array([[run.rng(p).uniform(1, 2), 1], [0, 1]])
-    scores = _scores(A, 1, (p, 10**40), 400, run)
+    A = np.array([[run.rng(p).uniform(1.3, 1.5), 1], [0, 1]])
+    scores = _scores(A, 1, (p, 10**40), trials, run)
     cosine, sine = scores[:, 0] - scores[:, 1], 2 * np.sqrt(scores.prod(axis=1))
     f = np.stack([cosine, sine], axis=1) / (cosine + sine)[:, None]
     P = np.sum(A**2, axis=0) / np.sum(A**2)

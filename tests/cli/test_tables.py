@@ -57,7 +57,7 @@ def each(**cases):
         utf16=CLEAN.replace(",", "\t").replace("\n", "\r\n").encode("utf-16"),
         utf16_unmarked=CLEAN.encode("utf-16-be"),
         utf32=CLEAN.encode("utf-32"),
-        gzip=gzip.compress(CLEAN.encode()),
+        gzip=gzip.compress(CLEAN.encode(), mtime=0),
         mac_line_ends=CLEAN.replace("\n", "\r"),
         no_last_line_end=CLEAN.rstrip(),
         empty_rows="\n" + CLEAN.replace("\n", "\n\n,,\n  \n"),
@@ -237,7 +237,7 @@ def test_a_refusal_names_the_place_and_an_option_that_works(read, content, messa
         ("0,1,2\n" + FRACTIONS, "--use 2,3", "'3', but the columns are 0, 1, 2"),
         (CLEAN, "--encoding ascii", "byte 12 is not ascii"),
         (b"1,2\n3,\x004\n", "", "line 2 holds a NUL"),
-        (gzip.compress(CLEAN.encode())[:-9], "", "cut short"),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:-9], "", "cut short"),
         ("[[1, 2, 3],\n [4, 5, 6]]", "", "JSON"),
     ],
 )
