@@ -17,7 +17,7 @@ from ..comparisons import (
 )
 from ..ledger import Options
 from ..linalg import distance, fro, ratio, residual, singular_values, spectral
-from ..quantities import with_gap
+from ..quantities import Instance, with_gap
 from ..strategies import Case, any_p, cases
 from ..trials import MODERATE_P, Trials, on_trials
 
@@ -125,17 +125,26 @@ def theorem_4_identity(t: Trials) -> Checks:
     yield equal("‖ÛÛᵀ − U_A U_Aᵀ‖", distance(s.U, t.U_A), spectral(s.defect), noise)
 
 
+_GAUSSIAN = 1e5  # draws per unit of K², which bounds the weight ℓ_i/P′_i of one draw
+
+
+def _also_where_gaussian(case: Case) -> list[Case]:
+    return [case, case._replace(p=max(MODERATE_P, int(10 * _GAUSSIAN * Instance(case).K ** 2)))]
+
+
 @on_trials(
     "theorem-4-moment",
     "Given S, E‖U_AᵀDU_A − I‖_F² is exactly (Σ ℓ_i²/P′_i − r)/p, where U_AᵀDU_A is read off Û.",
     "statistical",
     given=cases("rank", min_rank=2),
     trials=48,
-    also_at=MODERATE_P,
+    on_matrix=_also_where_gaussian,
 )
 def theorem_4_moment(t: Trials) -> Checks:
     t.require_full_k()
-    require(t.r > 1 and t.p > 1e5 * t.K**2, "p is too small, or the rank is 1: the error is not Gaussian")
+    require(
+        t.r > 1 and t.p > _GAUSSIAN * t.K**2, "p is too small, or the rank is 1: the error is not Gaussian"
+    )
     s = t.sketches
     # A row that is zero but for round-off has ℓ_i and P′_i both near eps², and their quotient is noise.
     spread = np.sum(np.minimum(ratio(t.ell, s.P_prime), 2 * t.K**2) * t.ell, axis=1) - t.r
