@@ -64,11 +64,7 @@ class Sublinear:
     def track_growth(self, name: str) -> float:
         """A query's time at m = 1e6 over that at m = 1e4. Target: at most 2."""
         backend = Backend(name)
-        queries = [_one_row(backend, m) for m in (10**4, 10**6)]
-        small, large = np.min(
-            [[backend.seconds(query, 20, 3) for query in queries] for _ in range(3)], axis=0
-        )
-        return float(large / small)
+        return backend.ratio(_one_row(backend, 10**6), _one_row(backend, 10**4), rounds=200)
 
     track_growth.unit = "ratio"
 
@@ -99,9 +95,7 @@ class Trials:
 
     def track_speedup(self, p: str) -> float:
         """The reference in a loop over the vmapped trials. Target: at least 4."""
-        return self.ref.seconds(lambda: self._loop(p), repeat=2) / self.ref.seconds(
-            lambda: self.time_vmapped(p)
-        )
+        return self.ref.ratio(lambda: self._loop(p), lambda: self.time_vmapped(p), rounds=3)
 
     track_speedup.unit = "ratio"
 

@@ -26,10 +26,11 @@ class Backend:
     def wait(self, result: Any) -> Any:
         return self.jax.block_until_ready(result) if self.jax else result
 
-    def seconds(self, call: Callable[[], Any], number: int = 1, repeat: int = 7) -> float:
-        """The best time for one call, after a first that compiles."""
-        self.wait(call())
-        return min(timeit.repeat(lambda: self.wait(call()), number=number, repeat=repeat)) / number
+    def ratio(self, top: Callable[[], Any], bottom: Callable[[], Any], rounds: int) -> float:
+        """The best time of one call over another's. They take turns, so a slow spell falls on both."""
+        timers = [timeit.Timer(lambda call=call: self.wait(call())) for call in (top, bottom)]
+        best = np.min([[timer.timeit(1) for timer in timers] for _ in range(rounds)], axis=0)
+        return float(best[0] / best[1])
 
 
 def low_rank(m: int, n: int, rank: int) -> tuple[np.ndarray, np.ndarray]:

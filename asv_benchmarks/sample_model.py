@@ -23,7 +23,7 @@ class Build:
 
     def track_reads(self, name: str) -> float:
         """The time to build over the time to sum the matrix in the same library. Target: at most 5."""
-        return self.backend.seconds(lambda: self.time_build(name)) / self.backend.seconds(self.A.sum)
+        return self.backend.ratio(lambda: self.time_build(name), self.A.sum, rounds=12)
 
     def track_index_size(self, name: str) -> float:
         """Bytes that the model holds besides the matrix, over the matrix's. Target: at most 0.25."""

@@ -112,7 +112,8 @@ def _parents(level: Array, axis: int) -> Array:
 
 
 def _hypot(terms: list[Array]) -> Array:
-    scale = _invertible(functools.reduce(jnp.maximum, map(jnp.abs, terms)))
+    # A sum scales as well as a maximum, which costs more because it must propagate NaN.
+    scale = _invertible(functools.reduce(jnp.add, map(jnp.abs, terms)))
     inverse = 1 / scale
     return scale * jnp.sqrt(sum((term * inverse) ** 2 for term in terms))
 

@@ -76,6 +76,13 @@ def test_updates_in_a_loop_equal_a_fresh_model():
     np.testing.assert_allclose(updated.column_norms(np.arange(260)), np.linalg.norm(big, axis=0), rtol=NOISE)
 
 
+@pytest.mark.parametrize("value", [2.0**-123, 2.0**123])
+def test_the_one_pass_build_holds_at_both_ends_of_the_range(value):
+    big = np.zeros((1030, 260), np.float32)
+    big[0, :250:5] = value  # 50 siblings: their squares leave the range, and so can their sum
+    np.testing.assert_allclose(SampleModel(big).norm, value * 50**0.5, rtol=NOISE)
+
+
 def test_an_update_keeps_the_old_model_and_never_writes_to_a_shared_host_array():
     buffer = np.zeros(A.size + 16, np.float32)
     shared = buffer[-buffer.ctypes.data % 64 // 4 :][: A.size].reshape(A.shape)
