@@ -12,6 +12,7 @@ import numpy as np
 from jax import Array, lax
 
 _SEARCHED_MEAN = 60  # the largest for which P(0) = (1 − q)^n stays a normal float32
+_FUSED_STEPS = 4  # under vmap, a turn of the loop costs more than a step of the search
 
 
 def as_count(p: Any, dtype: Any) -> Any:
@@ -66,19 +67,20 @@ def _searched(n: Array, q: Array, u: Array) -> Array:
     """Exact: subtract P(0), P(1), ... from u until it is used up."""
     odds, negligible = q / (1 - q), jnp.finfo(u.dtype).eps / 8
 
-    def unfinished(state: tuple[Array, Array, Array]) -> Array:
-        x, mass, rest = state
+    def passes(j: Array, mass: Array, rest: Array) -> Array:
         # Round-off can leave a crumb of u that the tail never covers.
-        return (rest > mass) & (x < n) & ((x < n * q) | (mass > negligible))
+        return (rest > mass) & (j < n) & ((j < n * q) | (mass > negligible))
 
-    def advance(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
-        x, mass, rest = state
-        go = unfinished(state)
-        following = mass * (odds * (n - x)) / (x + 1)
-        return jnp.where(go, x + 1, x), jnp.where(go, following, mass), jnp.where(go, rest - mass, rest)
+    def advance(state: tuple[Array, ...]) -> tuple[Array, ...]:
+        x, j, mass, rest = state  # mass is P(j); a search that has ended keeps its x, with no rest
+        for _ in range(_FUSED_STEPS):
+            go = passes(j, mass, rest)
+            x, rest = jnp.where(go, x + 1, x), jnp.where(go, rest - mass, 0)
+            j, mass = j + 1, mass * (odds * (n - j)) / (j + 1)
+        return x, j, mass, rest
 
-    start = (jnp.zeros_like(n), jnp.exp(n * jnp.log1p(-q)), u)
-    return lax.while_loop(lambda state: unfinished(state).any(), advance, start)[0]
+    start: tuple[Array, ...] = (jnp.zeros_like(n), jnp.zeros((), n.dtype), jnp.exp(n * jnp.log1p(-q)), u)
+    return lax.while_loop(lambda state: passes(*state[1:]).any(), advance, start)[0]
 
 
 def _expanded(n: Array, q: Array, z: Array) -> Array:
