@@ -17,6 +17,7 @@ from .comparisons import Comparison, NotApplicable, plausible
 from .ledger import Claim, Run, Verdict, fingerprint
 
 _SHRINK_BUDGET = 150  # cases tried after the first failure
+_SPARE_CASES = 5  # replacements for cases that test nothing, for each case asked for
 
 
 class Outcome(NamedTuple):
@@ -114,10 +115,12 @@ class _Falsified(Exception):
 
 def _explore(search: _Search, strategy: Any) -> None:
     phase = hypothesis.Phase
+    wanted = search.claim.generated * search.run.effort
+    replaced: set[int] = set()
 
     @hypothesis.seed(fingerprint((search.run.seed, search.claim.id)))
     @hypothesis.settings(
-        max_examples=search.claim.generated * search.run.effort,
+        max_examples=wanted,
         phases=[phase.generate, phase.target, phase.shrink],
         database=None,
         deadline=None,
@@ -131,10 +134,13 @@ def _explore(search: _Search, strategy: Any) -> None:
         trial = search.attempt(case)
         if trial.failure:
             raise _Falsified
+        if trial.unjudged and len(replaced) < _SPARE_CASES * wanted:
+            replaced.add(fingerprint(case))
+        hypothesis.assume(fingerprint(case) not in replaced)
         if trial.ratio is not None:
             hypothesis.target(trial.ratio)
 
-    with _replayable(), contextlib.suppress(_Falsified):
+    with _replayable(), contextlib.suppress(_Falsified, hypothesis.errors.Unsatisfiable):
         explore()
 
 

@@ -1,5 +1,6 @@
 """A verdict comes from running the check: here on toy claims, true and false."""
 
+import itertools
 import subprocess
 import sys
 
@@ -32,6 +33,15 @@ def test_a_false_claim_is_refuted_by_its_smallest_case():
 def test_the_search_climbs_to_the_bound():
     found = outcome(lambda n: [c.at_most("n", n, 1000, 0)], generated=100)
     assert (found.verdict, max(found.ratios), found.case) == ("holds", 1, "1000")
+
+
+def test_a_case_that_tests_nothing_is_replaced():
+    def check(n):
+        c.require(next(applies), "two cases in three are left out")
+        return [c.true("fact", True)]
+
+    applies = itertools.cycle([False, False, True])
+    assert outcome(check, given=st.integers(0, 2**60), generated=12).cases == 12
 
 
 def test_a_counterexample_that_fails_to_refute_is_unexpected():
