@@ -203,9 +203,9 @@ def test_a_closed_pipe_is_quiet():
 
 def test_the_manuals_example(qisls):
     manual = (Path(__file__).parents[2] / "docs" / "command.md").read_text(encoding="utf-8")
-    _, listing, session = manual.split("```console")[1].split("```")[0].split("$ ")
+    _, listing, example = manual.split("```console")[1].split("```")[0].split("$ ")
     Path("trees.csv").write_text(listing.partition("\n")[2])
-    command, reading, _, _, *rows = session.splitlines()
+    command, reading, _, _, *rows = example.splitlines()
     result = qisls(*command.split()[1:])
     assert result.err.startswith(reading)
     assert result.column("tree") == [row.split(",")[2] for row in rows]
